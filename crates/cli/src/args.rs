@@ -1,0 +1,142 @@
+//! The command line.
+
+use std::{num::NonZeroUsize, path::PathBuf};
+
+use clap::{Args, Parser, Subcommand};
+use ttlscope_event::{Timestamp, Ttl};
+use ttlscope_model::Distribution;
+use ttlscope_pipeline::Resources;
+
+use crate::values::{self, Weight};
+
+/// Per-record cache hit rate and freshness, from packet captures and logs
+#[derive(Parser)]
+#[command(
+    name = "ttlscope",
+    version,
+    after_help = "\
+Example:
+  ttlscope run capture.pcap -o out
+
+Exit status: 0 success, 1 failure, 2 a wrong call, 3 done but part of the input was unreadable."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Options for every command")]
+pub struct Common {
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Threads that compute at once [default: all cores]
+    #[arg(long, global = true, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// The memory budget, such as 256MiB or 4GiB [default: 1GiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = values::memory)]
+    pub memory: Option<u64>,
+}
+
+impl Common {
+    pub fn resources(&self) -> Resources {
+        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);
+        Resources { threads, memory_bytes: self.memory.unwrap_or(1 << 30) }
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Ingest, analyze, and print a summary
+    #[command(after_help = "Example:\n  ttlscope run capture.pcap -o out")]
+    Run(RunArgs),
+    /// Add files, folders or standard input to a dataset, each byte once
+    #[command(after_help = "Example:\n  tcpdump -c 100000 -w - port 53 | ttlscope ingest - -o out")]
+    Ingest(IngestArgs),
+    /// Rewrite a dataset's derived tables and summary
+    #[command(after_help = "Example:\n  ttlscope analyze out --from 2026-01-01 --resolver 10.0.0.53")]
+    Analyze(AnalyzeArgs),
+    /// Work out one cache by formula, with no trace
+    #[command(after_help = "\
+Examples:
+  ttlscope model --arrivals exp:mean=1s --ttl 10s --updates exp:mean=20s
+  ttlscope model --arrivals pareto:shape=0.24,scale=274ms,atom=0.023 --sweep 1s..1d
+
+A distribution is a duration such as 15m, or one of:
+  const:10s                    exp:mean=20s                 uniform:min=1s,max=19s
+  normal:mean=20s,sd=2s        lognormal:median=5s,sigma=1  pareto:shape=3,scale=40s
+  logpareto:shape=2,scale=1s   weibull:shape=0.5,scale=9s   hyperexp:weights=0.9/0.1,means=0.2s/5s
+Add atom=0.02 for a share of values that are exactly zero.")]
+    Model(ModelArgs),
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub ingest: IngestArgs,
+    #[command(flatten)]
+    pub analysis: AnalysisFlags,
+}
+
+#[derive(Args)]
+pub struct IngestArgs {
+    /// Files, folders, or - for standard input. The content decides the format
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// The dataset's folder
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// Ports that carry DNS, separated by commas [default: 53]
+    #[arg(long, visible_alias = "port", value_name = "PORT", value_delimiter = ',')]
+    pub dns_port: Vec<u16>,
+}
+
+#[derive(Args)]
+pub struct AnalyzeArgs {
+    /// The dataset's folder
+    #[arg(value_name = "DIR")]
+    pub dataset: PathBuf,
+    #[command(flatten)]
+    pub analysis: AnalysisFlags,
+}
+
+#[derive(Args)]
+pub struct AnalysisFlags {
+    /// Only events from this time on: 2026-01-31, 2026-01-31T08:00Z, epoch seconds, or an age such as 7d
+    #[arg(long, value_name = "TIME", value_parser = values::instant)]
+    pub from: Option<Timestamp>,
+    /// Only events before this time
+    #[arg(long, value_name = "TIME", value_parser = values::instant)]
+    pub to: Option<Timestamp>,
+    /// The resolver's addresses, separated by commas [default: found from the traffic]
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    pub resolver: Vec<String>,
+    /// The TTL of records that show none, such as 5m
+    #[arg(long, value_name = "DURATION", value_parser = values::ttl)]
+    pub ttl: Option<Ttl>,
+    /// The freshness that a recommended TTL must keep [default: 0.99]
+    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    pub target_freshness: Option<f64>,
+}
+
+#[derive(Args)]
+pub struct ModelArgs {
+    /// The gaps between requests
+    #[arg(long, value_name = "DISTRIBUTION")]
+    pub arrivals: Distribution,
+    /// The TTL, drawn anew at each miss. Repeat it to compare several
+    #[arg(long, value_name = "DISTRIBUTION", required_unless_present = "sweep")]
+    pub ttl: Vec<Distribution>,
+    /// Constant TTLs to compare: a range such as 1s..1d, or a list such as 1m,5m,1h
+    #[arg(long, value_name = "TTLS", value_parser = values::sweep)]
+    pub sweep: Option<values::Sweep>,
+    /// The times between updates at the source. Without it there is no freshness
+    #[arg(long, value_name = "DISTRIBUTION")]
+    pub updates: Option<Distribution>,
+    /// What a stale reply costs, by how long it had been stale: power:K (seconds to the power K) or over:DURATION (1 beyond it)
+    #[arg(long, value_name = "WEIGHT", value_parser = values::weight, requires = "updates")]
+    pub penalty_weight: Option<Weight>,
+}

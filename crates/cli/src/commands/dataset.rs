@@ -1,0 +1,81 @@
+//! `ingest`, `analyze` and `run`.
+
+use std::path::Path;
+
+use ttlscope_event::Timestamp;
+use ttlscope_pipeline::{AnalyzeOptions, IngestOptions, IngestReport, Problem};
+
+use super::{Failure, Outcome, Status, summary};
+use crate::{
+    args::{AnalysisFlags, AnalyzeArgs, Common, IngestArgs, RunArgs},
+    terminal::{self, Bar, count},
+};
+
+const DEFAULT_TARGET_FRESHNESS: f64 = 0.99;
+/// A folder of thousands of files must not bury the result.
+const MAX_PROBLEMS_SHOWN: usize = 20;
+
+pub fn ingest(args: &IngestArgs, common: &Common) -> Outcome {
+    let (report, status) = add_inputs(args, common)?;
+    if common.json {
+        terminal::print_json(&report)?;
+    } else if status != Status::Failed {
+        let (files, known) = (count(report.files_read), count(report.files_known));
+        let added = format!("Added {} events from {files} inputs; {known} more had nothing new.", count(report.events));
+        terminal::print_lines(&[added, summary::describe_tally(&report.tally)])?;
+    }
+    Ok(status)
+}
+
+pub fn analyze(args: &AnalyzeArgs, common: &Common) -> Outcome {
+    analyze_and_print(&args.dataset, &analyze_options(&args.analysis)?, common).map(|()| Status::Done)
+}
+
+pub fn run(args: &RunArgs, common: &Common) -> Outcome {
+    let options = analyze_options(&args.analysis)?;
+    let (_, status) = add_inputs(&args.ingest, common)?;
+    if status != Status::Failed {
+        analyze_and_print(&args.ingest.output, &options, common)?;
+    }
+    Ok(status)
+}
+
+fn add_inputs(args: &IngestArgs, common: &Common) -> Result<(IngestReport, Status), Failure> {
+    let options = IngestOptions { dns_ports: args.dns_port.clone() };
+    let report =
+        ttlscope_pipeline::ingest(&args.inputs, &args.output, &options, common.resources(), &Bar::for_bytes())?;
+    show(&report.warnings, terminal::warning);
+    show(&report.partial, terminal::warning);
+    show(&report.failed, terminal::error);
+    let status = match report.files_read + report.files_known {
+        0 if !report.failed.is_empty() => Status::Failed,
+        _ if report.failed.is_empty() && report.partial.is_empty() => Status::Done,
+        _ => Status::Partial,
+    };
+    Ok((report, status))
+}
+
+fn show(problems: &[Problem], say: fn(&str)) {
+    problems.iter().take(MAX_PROBLEMS_SHOWN).for_each(|problem| say(&format!("{}: {}", problem.path, problem.message)));
+    if problems.len() > MAX_PROBLEMS_SHOWN {
+        say(&format!("and {} more; `ingest --json` lists them all", problems.len() - MAX_PROBLEMS_SHOWN));
+    }
+}
+
+fn analyze_options(flags: &AnalysisFlags) -> Result<AnalyzeOptions, Failure> {
+    let window = flags.from.unwrap_or(Timestamp::MIN)..flags.to.unwrap_or(Timestamp::MAX);
+    if window.is_empty() {
+        return Err(Failure::Usage("--from must be before --to".into()));
+    }
+    let target_freshness = flags.target_freshness.unwrap_or(DEFAULT_TARGET_FRESHNESS);
+    Ok(AnalyzeOptions { window, resolvers: flags.resolver.clone(), fallback_ttl: flags.ttl, target_freshness })
+}
+
+fn analyze_and_print(dataset: &Path, options: &AnalyzeOptions, common: &Common) -> Result<(), Failure> {
+    let summary = ttlscope_pipeline::analyze(dataset, options, common.resources(), &Bar::for_events())?;
+    if common.json {
+        terminal::print_json(&summary)
+    } else {
+        terminal::print_lines(&summary::describe(&summary, dataset))
+    }
+}

@@ -1,0 +1,156 @@
+//! The summary as an operator reads it.
+
+use std::path::Path;
+
+use ttlscope_event::Tally;
+use ttlscope_model::format_duration;
+use ttlscope_pipeline::{KindSummary, Summary};
+
+use crate::terminal::{columns, count, percent};
+
+const SHOWN_TTLS: [f64; 6] = [10.0, 60.0, 300.0, 900.0, 3600.0, 86_400.0];
+
+pub fn describe(summary: &Summary, dataset: &Path) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (name, kind) in &summary.kinds {
+        let (title, records) = match name.as_str() {
+            "dns" => ("DNS", "records"),
+            "tcp" => ("TCP connection openings", "destinations"),
+            "http" => ("Web", "URLs"),
+            _ => ("Keys", "keys"),
+        };
+        let span = format_duration(summary.observed_seconds);
+        lines.push(format!(
+            "{title}: {} requests for {} {records} in {span}",
+            count(kind.requests),
+            count(kind.records)
+        ));
+        let body = vantage(kind)
+            .into_iter()
+            .chain(figures(kind))
+            .chain(curve(kind))
+            .chain(advice(kind, summary.target_freshness));
+        lines.extend(body.map(|line| format!("  {line}")));
+        lines.push(String::new());
+    }
+    lines.push(describe_tally(&summary.inputs.tally));
+    lines.extend(summary.notes.iter().map(|note| format!("Note: {note}.")));
+    lines.push(format!(
+        "Per record: {}. Totals: {}.",
+        dataset.join("records").display(),
+        dataset.join("summary.json").display()
+    ));
+    lines
+}
+
+pub fn describe_tally(tally: &Tally) -> String {
+    let read = format!("Read {} packets or lines: {} used", count(tally.read), count(tally.used));
+    match tally.read - tally.used {
+        0 => format!("{read}."),
+        skipped => format!("{read}, {} skipped ({}).", count(skipped), tally.describe_skipped()),
+    }
+}
+
+fn vantage(kind: &KindSummary) -> Vec<String> {
+    let hosts = match &kind.resolvers[..] {
+        [] => String::new(),
+        [first, second, third, _, ..] => format!(" {first}, {second}, {third} and others"),
+        few => format!(" {}", few.join(", ")),
+    };
+    let upstream = count(kind.upstream_requests);
+    let mut lines = vec![match kind.view.as_deref() {
+        Some("both_sides") => {
+            format!("Both sides of the resolver{hosts}: its {upstream} upstream queries are not counted as requests.")
+        }
+        Some("upstream_only") => format!(
+            "Only the upstream side of the resolver{hosts}: {upstream} queries, which showed {} changes.",
+            count(kind.changes)
+        ),
+        Some("authoritative") => format!("Traffic of the authoritative server{hosts}."),
+        Some(_) => format!("The client side of the resolver{hosts}."),
+        None => return Vec::new(),
+    }];
+    if !kind.upstream_addresses.is_empty() {
+        lines.push(format!("It asks upstream from {}.", kind.upstream_addresses.join(", ")));
+    }
+    if kind.probes > 0 {
+        lines.push(format!("{} queries did not ask for recursion; they are probes, not requests.", count(kind.probes)));
+    }
+    if kind.other_messages > 0 {
+        lines.push(format!(
+            "{} messages concern other servers or have no question; --resolver chooses the server.",
+            count(kind.other_messages)
+        ));
+    }
+    lines
+}
+
+fn figures(kind: &KindSummary) -> Vec<String> {
+    let interval = kind
+        .freshness_low
+        .zip(kind.freshness_high)
+        .map(|(low, high)| format!(" ({} to {})", percent(low), percent(high)));
+    let where_fitted =
+        kind.hit_rate_replay_where_fitted.map(|replay| format!(", where replay gives {}", percent(replay)));
+    let figures = [
+        ("hit rate, observed", "hit_rate_observed", kind.hit_rate_observed, "what the real cache did".into()),
+        ("hit rate, replayed", "hit_rate_replay", kind.hit_rate_replay, "an ideal cache at each record's TTL".into()),
+        (
+            "hit rate, from gaps",
+            "hit_rate_renewal",
+            kind.hit_rate_renewal,
+            "renewal theory on each record's gaps".into(),
+        ),
+        (
+            "hit rate, from fits",
+            "hit_rate_fitted",
+            kind.hit_rate_fitted,
+            format!("busy records{}", where_fitted.unwrap_or_default()),
+        ),
+        (
+            "freshness",
+            "freshness",
+            kind.freshness,
+            format!("replies that were current{}", interval.unwrap_or_default()),
+        ),
+    ];
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    for (label, field, value, meaning) in figures {
+        let (value, remark) = match (value, kind.coverage.get(field)) {
+            (None, _) => ("-".into(), kind.null_reasons.get(field).cloned().unwrap_or_default()),
+            (Some(value), Some(&share)) if share < 0.9995 => {
+                (percent(value), format!("{meaning}; covers {} of requests", percent(share)))
+            }
+            (Some(value), _) => (percent(value), meaning),
+        };
+        let is_repeat = rows.iter().rev().find(|row| row[2] != "as above").is_some_and(|last| last[2] == remark);
+        rows.push(vec![label.into(), value, if is_repeat { "as above".into() } else { remark }]);
+    }
+    columns(&rows, |column| column == 1)
+}
+
+fn curve(kind: &KindSummary) -> Vec<String> {
+    let points: Vec<_> = kind.curve.iter().filter(|point| SHOWN_TTLS.contains(&point.ttl)).collect();
+    let row = |label: &str, cells: Vec<String>| {
+        (!cells.is_empty()).then(|| [label.to_owned()].into_iter().chain(cells).collect())
+    };
+    let rows = [
+        row("if every TTL were", points.iter().map(|point| format_duration(point.ttl)).collect()),
+        row("  hit rate", points.iter().map(|point| percent(point.hit_rate_replay)).collect()),
+        row("  freshness", points.iter().filter_map(|point| point.freshness.map(percent)).collect()),
+    ];
+    columns(&rows.into_iter().flatten().collect::<Vec<_>>(), |_| true)
+}
+
+fn advice(kind: &KindSummary, target: f64) -> Option<String> {
+    let advice = &kind.advice;
+    let (now, advised) = advice.hit_rate_now.zip(advice.hit_rate_advised)?;
+    Some(format!(
+        "For {} freshness, {} records need a shorter TTL and {} can have a longer one; their hit rate would go from {} to {}.",
+        percent(target),
+        count(advice.records_to_shorten),
+        count(advice.records_to_lengthen),
+        percent(now),
+        percent(advised),
+    ))
+}

@@ -1,0 +1,87 @@
+//! Parsers for the values of flags.
+
+use jiff::{civil::DateTime, tz::Offset};
+use ttlscope_event::{Timestamp, Ttl};
+use ttlscope_model::parse_duration;
+use ttlscope_pipeline::Resources;
+
+const MAX_SWEEP: usize = 200;
+
+pub fn duration(text: &str) -> Result<f64, String> {
+    parse_duration(text).map_err(|error| error.to_string())
+}
+
+pub fn ttl(text: &str) -> Result<Ttl, String> {
+    Ttl::from_seconds(duration(text)?).ok_or_else(|| "a TTL is at most 2^32 seconds".into())
+}
+
+pub fn share(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|share| 0.0 < *share && *share <= 1.0)
+        .ok_or_else(|| "give a share above 0 and at most 1, such as 0.99".into())
+}
+
+pub fn memory(text: &str) -> Result<u64, String> {
+    let bytes = text.parse::<bytesize::ByteSize>().map_err(|_| "give a size such as 256MiB or 4GiB")?.as_u64();
+    // 64MB is a little less than 64MiB, and means the same to whoever types it.
+    if bytes >= Resources::MIN_MEMORY_BYTES / 16 * 15 {
+        Ok(bytes)
+    } else {
+        Err(format!("the least budget is {}MiB", Resources::MIN_MEMORY_BYTES >> 20))
+    }
+}
+
+/// A time with no offset is UTC.
+pub fn instant(text: &str) -> Result<Timestamp, String> {
+    let micros = if let Ok(seconds) = text.parse::<f64>() {
+        seconds.is_finite().then(|| (seconds * 1e6).round() as i64)
+    } else if let Ok(age) = parse_duration(text) {
+        Some(jiff::Timestamp::now().as_microsecond() - (age * 1e6) as i64)
+    } else {
+        let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
+        text.parse::<jiff::Timestamp>().or_else(|_| in_utc()).ok().map(jiff::Timestamp::as_microsecond)
+    };
+    let expected = "give a date (2026-01-31), a time (2026-01-31T08:00Z), epoch seconds, or an age (7d)";
+    micros.and_then(Timestamp::from_micros).ok_or_else(|| expected.into())
+}
+
+/// TTLs in seconds.
+#[derive(Clone)]
+pub struct Sweep(pub Vec<f64>);
+
+pub fn sweep(text: &str) -> Result<Sweep, String> {
+    let ttls: Vec<f64> = match text.split_once("..") {
+        None => text.split(',').map(duration).collect::<Result<_, _>>()?,
+        Some((first, last)) => {
+            let (first, last) = (duration(first)?, duration(last)?);
+            let usual = [0.001, 0.01, 0.1].into_iter().flat_map(|unit| [unit, 2.0 * unit, 5.0 * unit]);
+            let usual = usual.chain(ttlscope_pipeline::CURVE_TTLS.map(f64::from)).chain([172_800.0, 604_800.0]);
+            if first >= last {
+                return Err("a range must rise, as in 1s..1d".into());
+            }
+            [first].into_iter().chain(usual.filter(|&ttl| first < ttl && ttl < last)).chain([last]).collect()
+        }
+    };
+    if ttls.len() <= MAX_SWEEP { Ok(Sweep(ttls)) } else { Err(format!("at most {MAX_SWEEP} TTLs can be compared")) }
+}
+
+/// The cost of a reply that has been stale for some seconds.
+#[derive(Clone, Copy)]
+pub enum Weight {
+    Power(f64),
+    Over(f64),
+}
+
+pub fn weight(text: &str) -> Result<Weight, String> {
+    match text.split_once(':') {
+        Some(("over", lag)) => duration(lag).map(Weight::Over),
+        Some(("power", power)) => power
+            .parse()
+            .ok()
+            .filter(|power| (0.0..=8.0).contains(power))
+            .map(Weight::Power)
+            .ok_or_else(|| "the power must be from 0 to 8".into()),
+        _ => Err("give power:K or over:DURATION, such as power:2 or over:5s".into()),
+    }
+}

@@ -1,0 +1,17 @@
+//! The vocabulary that ttlscope's crates share. Internal: it carries no promise of stability.
+//!
+//! An [`Event`] is one request or response. Its text (key and hosts) is borrowed, so that a reader
+//! hands it to an [`EventSink`] without allocating. The rest is a small `Copy` value, [`Facts`].
+//! A [`Tally`] accounts for everything that a reader saw, event or not.
+
+mod dns;
+mod event;
+mod tally;
+mod time;
+mod words;
+
+pub use dns::{Qtype, push_label, rcode_from_name, rcode_name};
+pub use event::{Answer, ByteCount, Event, EventSink, Facts, Host};
+pub use tally::Tally;
+pub use time::{Activity, MICROS_PER_SECOND, Timestamp, Ttl};
+pub use words::{AnswerKind, CacheStatus, Kind, Phase, Side, Word};

@@ -1,0 +1,61 @@
+//! The account of what a reader did with its input.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// What became of the packets or lines of an input. `read` = `used` + the sum of `skipped`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    /// Packets or lines read.
+    pub read: u64,
+    /// Those that went into an event.
+    pub used: u64,
+    /// The rest, by reason.
+    pub skipped: BTreeMap<String, u64>,
+    /// Things worth knowing that are not packets or lines, such as evictions.
+    pub noted: BTreeMap<String, u64>,
+}
+
+impl Tally {
+    /// Counts packets or lines that gave no event.
+    pub fn skip(&mut self, reason: &str, count: u64) {
+        add(&mut self.skipped, reason, count);
+    }
+
+    /// Counts something outside the balance.
+    pub fn note(&mut self, what: &str, count: u64) {
+        add(&mut self.noted, what, count);
+    }
+
+    /// Counts one occurrence of `what`, if it `happened`.
+    #[inline]
+    pub fn note_if(&mut self, happened: bool, what: &str) {
+        if happened {
+            self.note(what, 1);
+        }
+    }
+
+    /// Adds `other` to this tally.
+    pub fn merge(&mut self, other: &Self) {
+        self.read += other.read;
+        self.used += other.used;
+        other.skipped.iter().for_each(|(reason, &count)| self.skip(reason, count));
+        other.noted.iter().for_each(|(what, &count)| self.note(what, count));
+    }
+
+    /// The reasons for skipping as text, the most frequent first: `12 not_ip, 3 icmp`.
+    pub fn describe_skipped(&self) -> String {
+        let mut reasons: Vec<_> = self.skipped.iter().collect();
+        reasons.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        reasons.iter().map(|(reason, count)| format!("{count} {reason}")).collect::<Vec<_>>().join(", ")
+    }
+}
+
+fn add(counts: &mut BTreeMap<String, u64>, name: &str, count: u64) {
+    if let Some(total) = counts.get_mut(name) {
+        *total += count;
+    } else if count > 0 {
+        counts.insert(name.to_owned(), count);
+    }
+}

@@ -1,0 +1,109 @@
+//! Small enumerations, each with the word that stands for it in the dataset.
+
+/// An enumeration that is stored as text.
+pub trait Word: Copy + 'static {
+    /// Every value, in declaration order.
+    const ALL: &'static [Self];
+
+    /// The text that stands for this value.
+    fn as_str(self) -> &'static str;
+
+    /// The value that `word` stands for.
+    fn from_word(word: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|value| value.as_str() == word)
+    }
+}
+
+/// Declares an enumeration that implements [`Word`].
+#[macro_export]
+macro_rules! words {
+    ($(#[$doc:meta])* $vis:vis $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        $vis enum $name {
+            $($(#[$variant_doc])* $variant,)+
+        }
+
+        impl $crate::Word for $name {
+            const ALL: &'static [Self] = &[$(Self::$variant),+];
+
+            fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)+
+                }
+            }
+        }
+    };
+}
+
+words! {
+    /// What a key names.
+    pub Kind {
+        /// A DNS name.
+        Dns = "dns",
+        /// The destination address of a TCP connection.
+        Tcp = "tcp",
+        /// A URL.
+        Http = "http",
+        /// Any key from a table.
+        Generic = "generic",
+    }
+}
+
+words! {
+    /// Which half of an exchange an event is.
+    pub Phase {
+        /// From client to server.
+        Request = "request",
+        /// From server to client.
+        Response = "response",
+    }
+}
+
+words! {
+    /// Where an exchange took place, for inputs that say so. Packets do not.
+    pub Side {
+        /// Between a cache and its client.
+        Client = "client",
+        /// Between a cache and its source.
+        Upstream = "upstream",
+        /// Between an authoritative server and its client.
+        Origin = "origin",
+    }
+}
+
+words! {
+    /// The form of a DNS response.
+    pub AnswerKind {
+        /// Records of the name that was asked for.
+        Data = "data",
+        /// Records reached through a CNAME or DNAME.
+        Alias = "alias",
+        /// The name, or its records of that type, do not exist.
+        Negative = "negative",
+        /// A pointer to other servers.
+        Referral = "referral",
+        /// The TC bit is set.
+        Truncated = "truncated",
+        /// SERVFAIL, REFUSED and the like.
+        Error = "error",
+        /// The records are malformed, or cut off by the snap length.
+        Unreadable = "unreadable",
+    }
+}
+
+words! {
+    /// A cache's own verdict on a request.
+    pub CacheStatus {
+        /// Answered from the cache.
+        Hit = "hit",
+        /// Fetched from the source.
+        Miss = "miss",
+        /// An expired copy that the source confirmed.
+        Revalidated = "revalidated",
+        /// An expired copy, served without asking.
+        Stale = "stale",
+        /// Answered from configuration or a block list.
+        Local = "local",
+    }
+}

@@ -1,0 +1,200 @@
+//! Pairs one record's client requests with their responses, and with the fetches that they caused.
+
+use std::{
+    collections::VecDeque,
+    num::{NonZeroI32, NonZeroI64},
+};
+
+use foldhash::HashMap;
+use ttlscope_event::{AnswerKind, CacheStatus, Facts, Kind, Phase, Timestamp, Ttl};
+use ttlscope_store::{HostId, Row};
+
+use super::vantage::{Role, Vantage};
+
+/// Clients have given up by then.
+const RESPONSE_TIMEOUT_SECONDS: f64 = 15.0;
+/// Bounds the requests that wait for a response, in a flood for one name.
+const MAX_WAITING: usize = 1 << 16;
+/// Without its response, a request is taken to have caused a fetch that follows within this time.
+const FETCH_DELAY_SECONDS: f64 = 2.0;
+/// A client that waited this long was not answered from the cache while a prefetch went on.
+const SLOW_SECONDS: f64 = 0.3;
+
+/// What a response said.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reply {
+    pub(super) ts: Timestamp,
+    pub(super) ttl: Option<Ttl>,
+    pub(super) version: Option<NonZeroI64>,
+    pub(super) member: Option<NonZeroI32>,
+    pub(super) kind: Option<AnswerKind>,
+    pub(super) is_authoritative: bool,
+}
+
+impl Reply {
+    fn of(facts: &Facts) -> Self {
+        let Facts { ts, ttl, version, member, answer_kind: kind, .. } = *facts;
+        Self { ts, ttl, version, member, kind, is_authoritative: facts.aa == Some(true) }
+    }
+}
+
+/// A client request, and what came of it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Exchange {
+    pub(super) ts: Timestamp,
+    pub(super) server: Option<HostId>,
+    /// Empty but for its time, if no response was seen.
+    pub(super) reply: Reply,
+    /// Whether it was a hit, by the cache's own word or by the upstream side.
+    pub(super) is_hit: Option<bool>,
+    /// The verdict comes from the upstream side, which cannot show a fetch under another name.
+    pub(super) is_by_upstream: bool,
+}
+
+struct Waiting {
+    exchange: Exchange,
+    id: TransactionId,
+    is_answered: bool,
+}
+
+type TransactionId = (Option<HostId>, Option<u16>);
+
+/// The resolver's latest query, until a client's response accounts for it.
+#[derive(Clone, Copy)]
+struct Fetch {
+    sent: Timestamp,
+    is_answered: bool,
+}
+
+/// One record's traffic. The buffers are reused from record to record.
+#[derive(Default)]
+pub(super) struct Exchanges {
+    /// In the order of the requests.
+    pub(super) demand: Vec<Exchange>,
+    /// The responses that the resolver got.
+    pub(super) upstream: Vec<Reply>,
+    pub(super) counts: MessageCounts,
+    waiting: VecDeque<Waiting>,
+    /// Places in the order of the requests.
+    unanswered: HashMap<TransactionId, usize>,
+    fetch: Option<Fetch>,
+}
+
+/// Messages that are not client requests.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct MessageCounts {
+    pub(super) responses: u64,
+    pub(super) probes: u64,
+    pub(super) upstream_requests: u64,
+    pub(super) upstream_responses: u64,
+    pub(super) elsewhere: u64,
+}
+
+fn verdict(status: CacheStatus) -> bool {
+    matches!(status, CacheStatus::Hit | CacheStatus::Stale | CacheStatus::Local)
+}
+
+impl Exchanges {
+    /// Forgets the last record, and reads the `rows` of the next.
+    pub(super) fn pair(&mut self, rows: &[Row], vantage: &Vantage) {
+        self.demand.clear();
+        self.upstream.clear();
+        (self.counts, self.fetch) = (MessageCounts::default(), None);
+        rows.iter().for_each(|row| self.push(row, vantage));
+        while !self.waiting.is_empty() {
+            self.release();
+        }
+    }
+
+    fn push(&mut self, row: &Row, vantage: &Vantage) {
+        let is_done = |first: &Waiting| {
+            first.is_answered || row.facts.ts.seconds_since(first.exchange.ts) > RESPONSE_TIMEOUT_SECONDS
+        };
+        while self.waiting.front().is_some_and(is_done) || self.waiting.len() > MAX_WAITING {
+            self.release();
+        }
+        match (vantage.role(row), row.facts.phase) {
+            (Role::Demand, Phase::Request) if vantage.responses_only && row.facts.kind == Kind::Dns => {}
+            (Role::Demand, Phase::Request) => self.request(row, vantage),
+            (Role::Demand, Phase::Response) => {
+                if vantage.responses_only {
+                    self.request(row, vantage);
+                }
+                self.response(row, vantage);
+            }
+            (Role::Upstream, Phase::Request) => {
+                self.counts.upstream_requests += 1;
+                self.fetch = Some(Fetch { sent: row.facts.ts, is_answered: false });
+                if let Some(cause) = self.likely_cause(row).filter(|cause| cause.is_by_upstream) {
+                    cause.is_hit = Some(false);
+                }
+            }
+            (Role::Upstream, Phase::Response) => self.upstream_response(row, vantage),
+            (Role::Probe, phase) => {
+                self.counts.probes += u64::from((phase == Phase::Response) == vantage.responses_only)
+            }
+            (Role::Elsewhere, _) => self.counts.elsewhere += 1,
+        }
+    }
+
+    fn release(&mut self) {
+        let Some(first) = self.waiting.pop_front() else { return };
+        if !first.is_answered && self.unanswered.get(&first.id) == Some(&self.demand.len()) {
+            self.unanswered.remove(&first.id);
+        }
+        self.demand.push(first.exchange);
+    }
+
+    fn request(&mut self, row: &Row, vantage: &Vantage) {
+        let (facts, id) = (&row.facts, (row.client, row.facts.txid));
+        let is_by_upstream = facts.cache_status.is_none() && vantage.sees_fetches_for(row);
+        let is_hit = facts.cache_status.map(verdict).or(is_by_upstream.then_some(true));
+        // A log's one line can hold both the request and its outcome.
+        let exchange = Exchange { ts: facts.ts, server: row.server, reply: Reply::of(facts), is_hit, is_by_upstream };
+        self.unanswered.insert(id, self.demand.len() + self.waiting.len());
+        self.waiting.push_back(Waiting { exchange, id, is_answered: false });
+    }
+
+    /// The latest request that may be waiting for the upstream exchange of `row`.
+    fn likely_cause(&mut self, row: &Row) -> Option<&mut Exchange> {
+        let last = self.waiting.back_mut().filter(|last| !last.is_answered)?;
+        (row.facts.ts.seconds_since(last.exchange.ts) <= FETCH_DELAY_SECONDS).then_some(&mut last.exchange)
+    }
+
+    fn upstream_response(&mut self, row: &Row, vantage: &Vantage) {
+        let reply = Reply::of(&row.facts);
+        self.counts.upstream_responses += 1;
+        self.upstream.push(reply);
+        let sent = self.fetch.filter(|_| !vantage.responses_only).map_or(reply.ts, |fetch| fetch.sent);
+        self.fetch = Some(Fetch { sent, is_answered: true });
+        // It stands in for the client's response, if that is never seen.
+        if let Some(cause) =
+            self.likely_cause(row).filter(|cause| cause.is_hit == Some(false) && reply.version.is_some())
+        {
+            cause.reply = reply;
+        }
+    }
+
+    fn response(&mut self, row: &Row, vantage: &Vantage) {
+        let facts = &row.facts;
+        self.counts.responses += 1;
+        let Some(place) = self.unanswered.remove(&(row.client, facts.txid)) else { return };
+        let waiting = &mut self.waiting[place - self.demand.len()];
+        let exchange = &mut waiting.exchange;
+        waiting.is_answered = true;
+        exchange.reply = Reply::of(facts);
+        if let Some(status) = facts.cache_status {
+            (exchange.is_hit, exchange.is_by_upstream) = (Some(verdict(status)), false);
+        } else if exchange.is_by_upstream {
+            let asked = if vantage.responses_only { facts.ts.shifted(-20_000) } else { exchange.ts };
+            let has_waited =
+                facts.ts.seconds_since(exchange.ts) > SLOW_SECONDS || facts.answer_kind == Some(AnswerKind::Error);
+            // One fetch makes one miss. A request that only joined it is a hit, and so is one that
+            // was answered before its prefetch was.
+            let is_cause = |fetch: &mut Fetch| {
+                fetch.sent >= asked && (fetch.is_answered || has_waited || !vantage.upstream_has_responses)
+            };
+            exchange.is_hit = Some(self.fetch.take_if(is_cause).is_none());
+        }
+    }
+}

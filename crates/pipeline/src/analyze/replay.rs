@@ -1,0 +1,42 @@
+//! Replays one record's requests through an ideal cache.
+
+use ttlscope_event::{Activity, MICROS_PER_SECOND, Ttl};
+use ttlscope_sim::{Ages, Outcome, Slot};
+
+use super::{exchanges::Exchange, observed::RecordTtl};
+
+/// The TTLs of the `curves` table, in seconds.
+pub const CURVE_TTLS: [u32; 20] =
+    [1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400];
+
+/// The hits at the record's own TTL, and the seconds of `activity` for which a copy was held.
+pub(super) fn at_own_ttl(demand: &[Exchange], ttl: RecordTtl, activity: &Activity) -> (u64, f64) {
+    let (mut slot, mut in_force) = (Slot::default(), ttl.value);
+    let (mut hits, mut held, mut longest_expiry) = (0, 0.0, None);
+    for exchange in demand {
+        // A TTL that varies is the one that the real cache was last given.
+        if let Some(left) = exchange.reply.ttl.filter(|_| ttl.varies && exchange.is_hit != Some(true)) {
+            let expiry = Some(exchange.ts.shifted(left.micros() - MICROS_PER_SECOND));
+            if exchange.is_hit.is_some() || exchange.reply.is_authoritative || expiry > longest_expiry {
+                (in_force, longest_expiry) = (left, Some(exchange.ts.shifted(left.micros())));
+            }
+        }
+        match slot.request(exchange.ts.micros(), in_force.micros()) {
+            Outcome::Hit { .. } => hits += 1,
+            Outcome::Miss => held += activity.seconds_between(exchange.ts, exchange.ts.shifted(in_force.micros())),
+        }
+    }
+    (hits, held)
+}
+
+/// The hits at a given TTL. Their ages go to `ages`, if there is a use for them.
+pub(super) fn at_ttl(times: &[i64], ttl: Ttl, mut ages: Option<&mut Ages>) -> u64 {
+    let (mut slot, mut hits) = (Slot::default(), 0);
+    for &time in times {
+        if let Outcome::Hit { age } = slot.request(time, ttl.micros()) {
+            hits += 1;
+            ages.iter_mut().for_each(|ages| ages.push(age));
+        }
+    }
+    hits
+}

@@ -1,0 +1,45 @@
+//! The partition of keys. It is part of the dataset's format and can never change.
+
+use std::ops::Range;
+
+/// Enough that a bucket of a few billion events still fits the default memory budget.
+pub const BUCKETS: usize = 1024;
+
+/// XXH3-64 of the key's UTF-8 bytes, with seed 0, modulo [`BUCKETS`].
+#[inline]
+pub fn bucket_of(key: &str) -> usize {
+    (xxhash_rust::xxh3::xxh3_64(key.as_bytes()) % BUCKETS as u64) as usize
+}
+
+/// Cuts `buckets` into ranges of at most `limit` rows. A larger bucket is a range by itself, and
+/// ranges with no rows are left out.
+pub(crate) fn ranges_of(rows: &[u64], buckets: Range<usize>, limit: u64) -> Vec<Range<usize>> {
+    let mut ranges = Vec::new();
+    let (mut start, mut held) = (buckets.start, 0);
+    for bucket in buckets.clone() {
+        if held > 0 && held + rows[bucket] > limit {
+            ranges.push(start..bucket);
+            (start, held) = (bucket, 0);
+        }
+        held += rows[bucket];
+    }
+    ranges.extend((held > 0).then_some(start..buckets.end));
+    ranges
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_hash_is_the_documented_one() {
+        // The reference implementation's XXH3-64 of no bytes, and of "abc".
+        assert_eq!(bucket_of("") as u64, 0x2d06_8005_38d3_94c2 % 1024);
+        assert_eq!(bucket_of("abc") as u64, 0x78af_5f94_892f_3950 % 1024);
+    }
+
+    #[test]
+    fn a_large_bucket_stands_alone() {
+        assert_eq!(ranges_of(&[1, 2, 9, 3, 0, 1], 0..6, 4), [0..2, 2..3, 3..6]);
+    }
+}

@@ -1,0 +1,72 @@
+//! What can go wrong with a dataset.
+
+use std::{
+    io,
+    path::{Path, PathBuf},
+};
+
+use parquet::errors::ParquetError;
+
+/// A failure that names the file.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The operating system refused.
+    #[error("{}: {source}", path.display())]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// The cause.
+        source: io::Error,
+    },
+    /// The folder has no manifest.
+    #[error("{}: not a ttlscope dataset (it has no manifest.json); `ttlscope ingest` makes one", .0.display())]
+    NotADataset(PathBuf),
+    /// A new dataset would overwrite something.
+    #[error("{}: exists, but its folder is not a ttlscope dataset; choose another output folder", .0.display())]
+    InTheWay(PathBuf),
+    /// A later release wrote the dataset.
+    #[error("{}: format version {version} is newer than this ttlscope can read; upgrade it", path.display())]
+    NewerFormat {
+        /// The manifest.
+        path: PathBuf,
+        /// Its version.
+        version: u32,
+    },
+    /// A file's content is not what was written.
+    #[error("{}: damaged: {cause}", path.display())]
+    Damaged {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: String,
+    },
+}
+
+/// Attaches a path to an error.
+pub(crate) trait At<T> {
+    fn at(self, path: &Path) -> Result<T, Error>;
+}
+
+impl<T> At<T> for io::Result<T> {
+    fn at(self, path: &Path) -> Result<T, Error> {
+        self.map_err(|source| Error::Io { path: path.into(), source })
+    }
+}
+
+impl<T> At<T> for Result<T, ParquetError> {
+    fn at(self, path: &Path) -> Result<T, Error> {
+        self.map_err(|error| match error {
+            ParquetError::External(cause) => match cause.downcast::<io::Error>() {
+                Ok(source) => Error::Io { path: path.into(), source: *source },
+                Err(cause) => Error::damaged(path, cause),
+            },
+            other => Error::damaged(path, other),
+        })
+    }
+}
+
+impl Error {
+    pub(crate) fn damaged(path: &Path, cause: impl ToString) -> Self {
+        Self::Damaged { path: path.into(), cause: cause.to_string() }
+    }
+}

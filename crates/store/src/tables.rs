@@ -1,0 +1,269 @@
+//! The tables of a dataset. A column's doc comment is its entry in `docs/columns.md`.
+
+use ttlscope_event::Timestamp;
+
+use crate::{Columns, Table, columns::table};
+
+/// The file with the totals.
+pub const SUMMARY: &str = "summary.json";
+
+/// Every table's name and columns.
+pub const ALL: &[(&str, Columns)] = &[
+    (Events::NAME, Events::columns),
+    (Interarrivals::NAME, Interarrivals::columns),
+    (Records::NAME, Records::columns),
+    (GapDistribution::NAME, GapDistribution::columns),
+    (Fits::NAME, Fits::columns),
+    (Curves::NAME, Curves::columns),
+    (Updates::NAME, Updates::columns),
+];
+
+table! {
+    /// A request or a response.
+    "events" Events, EventRow<'a> {
+        /// When the message was seen.
+        ts: Timestamp,
+        /// `dns`, `tcp`, `http` or `generic`.
+        kind: &'a str,
+        /// `request` or `response`.
+        event: &'a str,
+        /// The name, destination address, URL or key. Null for a DNS response with no question.
+        key: Option<&'a str>,
+        /// The DNS type, such as `AAAA` or `TYPE65280`.
+        qtype: Option<&'a str>,
+        /// Who asked, in a response too.
+        client: Option<&'a str>,
+        /// Who was asked.
+        server: Option<&'a str>,
+        /// `client`, `upstream` or `origin` (at an authoritative server), where the input says. Null for packets.
+        side: Option<&'a str>,
+        /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
+        ttl: Option<f64>,
+        /// The DNS response code, such as `NXDOMAIN`, or the HTTP status.
+        status: Option<&'a str>,
+        /// `data`, `alias`, `negative`, `referral`, `truncated`, `error` or `unreadable`.
+        answer_kind: Option<&'a str>,
+        /// A digest of the answer's set of records. Order, letter case, TTLs and signatures do not count.
+        version: Option<i64>,
+        /// A digest of one record of the answer, always the same one for the same set. It shows rotation.
+        answer_member: Option<i32>,
+        /// Bytes in the DNS message or the object.
+        bytes: Option<i64>,
+        /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `stale` or `local`.
+        cache_status: Option<&'a str>,
+        /// The DNS flag "recursion desired".
+        rd: Option<bool>,
+        /// The DNS flag "authoritative answer".
+        aa: Option<bool>,
+        /// The DNS transaction id.
+        txid: Option<i32>,
+    }
+}
+
+table! {
+    /// A client request.
+    "interarrivals" Interarrivals, InterarrivalRow<'a> {
+        /// The record's kind.
+        kind: &'a str,
+        /// The record's key.
+        key: &'a str,
+        /// The record's DNS type.
+        qtype: Option<&'a str>,
+        /// When it was requested.
+        ts: Timestamp,
+        /// Seconds since the record's previous request. Null on its first.
+        gap: Option<f64>,
+    }
+}
+
+table! {
+    /// A record.
+    "records" Records, RecordRow<'a> {
+        /// `dns`, `tcp`, `http` or `generic`.
+        kind: &'a str,
+        /// The name, destination address, URL or key.
+        key: &'a str,
+        /// The DNS type.
+        qtype: Option<&'a str>,
+        /// Client requests.
+        requests: u64,
+        /// The first request.
+        first_ts: Option<Timestamp>,
+        /// The last request.
+        last_ts: Option<Timestamp>,
+        /// The record's TTL in seconds. Its mean, if it varies.
+        ttl: Option<f64>,
+        /// Where `ttl` comes from: `upstream`, `authoritative`, `remaining`, `remaining_lower_bound`, `log` or `option`.
+        ttl_source: Option<&'a str>,
+        /// The share of requests that the real cache answered without a fetch.
+        hit_rate_observed: Option<f64>,
+        /// The requests for which hit or miss is known.
+        observed_requests: u64,
+        /// The share of requests that an ideal cache with this `ttl` would have answered.
+        hit_rate_replay: Option<f64>,
+        /// The same share by renewal theory, from the record's own gaps.
+        hit_rate_renewal: Option<f64>,
+        /// The same share by renewal theory, from `best_model`.
+        hit_rate_fitted: Option<f64>,
+        /// The share of the observed time for which the ideal cache held the record.
+        occupancy: Option<f64>,
+        /// Queries that the cache sent upstream, retries and referrals included. Null if that side was not seen.
+        upstream_requests: Option<u64>,
+        /// Copies that the cache took from the source.
+        downloads: Option<u64>,
+        /// Downloads that differed from the one before.
+        changes: Option<u64>,
+        /// The share of replies that were the source's current version.
+        freshness: Option<f64>,
+        /// The lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// The upper end of its 95% interval.
+        freshness_high: Option<f64>,
+        /// Freshness if every hit that can have been stale was. It needs no model.
+        freshness_floor: Option<f64>,
+        /// How freshness was estimated, or why it was not.
+        freshness_method: &'a str,
+        /// The estimated mean of the seconds between updates at the source.
+        update_interval: Option<f64>,
+        /// The longest TTL, in seconds, that meets the target freshness.
+        recommended_ttl: Option<f64>,
+        /// `target`, `cautious` or `capped` for a recommendation; otherwise why there is none.
+        advice: &'a str,
+        /// The hit rate of a replay at `recommended_ttl`.
+        recommended_hit_rate: Option<f64>,
+        /// The upstream fetches per second of that replay.
+        recommended_fetches_per_second: Option<f64>,
+        /// The family that fits the gaps best.
+        best_model: Option<&'a str>,
+        /// That fit with its parameters, as `ttlscope model --arrivals` reads it.
+        best_model_parameters: Option<&'a str>,
+        /// Its discrepancy λ², the mean of both binnings.
+        best_model_lambda2: Option<f64>,
+        /// Its Kolmogorov-Smirnov distance.
+        best_model_ks: Option<f64>,
+        /// The mean gap in seconds.
+        gap_mean: Option<f64>,
+        /// The median gap in seconds.
+        gap_median: Option<f64>,
+        /// The 95th percentile of the gaps in seconds.
+        gap_p95: Option<f64>,
+        /// The standard deviation of the gaps in seconds.
+        gap_sd: Option<f64>,
+        /// The mean of ln(gap in seconds). A gap of zero counts as one tick of the clock.
+        gap_log_mean: Option<f64>,
+        /// The standard deviation of ln(gap in seconds).
+        gap_log_sd: Option<f64>,
+        /// The squared coefficient of variation of the gaps: 0 if periodic, 1 if Poisson, more if bursty.
+        gap_scv: Option<f64>,
+        /// The correlation between the logarithms of consecutive gaps.
+        gap_lag_correlation: Option<f64>,
+        /// Warnings about the record, separated by commas. Null if there are none.
+        flags: Option<&'a str>,
+    }
+}
+
+table! {
+    /// A point of the pooled distribution of gaps.
+    "distribution" GapDistribution, DistributionRow<'a> {
+        /// The kind of the records that were pooled.
+        kind: &'a str,
+        /// The longest gap in this bin, in seconds. A bin holds the gaps that agree in three digits.
+        gap: f64,
+        /// The gaps in this bin.
+        count: u64,
+        /// The share of gaps that are at most `gap`.
+        cdf: f64,
+        /// The same share when each record's last gap, which never ends, is counted too.
+        cdf_with_open_gaps: f64,
+    }
+}
+
+table! {
+    /// A family fitted to the pooled gaps of a kind.
+    "fits" Fits, FitRow<'a> {
+        /// The kind of the records that were pooled.
+        kind: &'a str,
+        /// The family's name.
+        family: &'a str,
+        /// Its place by `lambda2`, from 1. Null if it could not be fitted.
+        rank: Option<u64>,
+        /// The fit, as `ttlscope model --arrivals` reads it.
+        parameters: Option<&'a str>,
+        /// The shape, for the Pareto and Weibull families.
+        shape: Option<f64>,
+        /// Their scale in seconds.
+        scale: Option<f64>,
+        /// Their share of gaps that are exactly zero.
+        atom: Option<f64>,
+        /// The number of gaps.
+        gaps: u64,
+        /// The clock's resolution in seconds, by which the gaps are censored.
+        resolution: f64,
+        /// Whether the search reached a maximum inside the family's range.
+        converged: bool,
+        /// Why it did not, or why there is no fit.
+        flag: Option<&'a str>,
+        /// The log-likelihood of the grouped gaps.
+        log_likelihood: Option<f64>,
+        /// Akaike's information criterion.
+        aic: Option<f64>,
+        /// The Kolmogorov-Smirnov distance.
+        ks: Option<f64>,
+        /// The mean of the next two discrepancies.
+        lambda2: Option<f64>,
+        /// The discrepancy λ² on bins of Scott's width in ln(gap).
+        lambda2_scott: Option<f64>,
+        /// The discrepancy λ² on bins of equal probability.
+        lambda2_equal: Option<f64>,
+        /// The standard deviation of `lambda2_scott`.
+        lambda2_scott_sd: Option<f64>,
+        /// The standard deviation of `lambda2_equal`.
+        lambda2_equal_sd: Option<f64>,
+    }
+}
+
+table! {
+    /// What would happen if every record of a kind had one TTL.
+    "curves" Curves, CurveRow<'a> {
+        /// The kind of the records.
+        kind: &'a str,
+        /// The TTL in seconds.
+        ttl: f64,
+        /// The hit rate of an ideal cache, by replay.
+        hit_rate_replay: Option<f64>,
+        /// The hit rate by renewal theory, from the pooled gaps with each record's open last gap.
+        hit_rate_renewal: Option<f64>,
+        /// The same without the open gaps: the steady state of Jung, Berger and Balakrishnan.
+        hit_rate_steady_state: Option<f64>,
+        /// The hit rate by renewal theory, from the best pooled fit with the open gaps.
+        hit_rate_fitted: Option<f64>,
+        /// The share of replies that would be current, among records with evidence of their updates.
+        freshness: Option<f64>,
+        /// The lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// The upper end of its 95% interval.
+        freshness_high: Option<f64>,
+        /// The share of requests that are for those records.
+        freshness_coverage: Option<f64>,
+    }
+}
+
+table! {
+    /// A point of the distribution of the time between a record's updates.
+    "updates" Updates, UpdateRow<'a> {
+        /// The record's kind.
+        kind: &'a str,
+        /// The record's key.
+        key: &'a str,
+        /// The record's DNS type.
+        qtype: Option<&'a str>,
+        /// The record's `freshness_method`.
+        method: &'a str,
+        /// A duration in seconds.
+        interval: f64,
+        /// The share of times between updates that are at most `interval`.
+        cdf: f64,
+        /// The chance of an update within `interval` of a random instant.
+        residual_cdf: f64,
+    }
+}

@@ -1,0 +1,30 @@
+//! The ways in which an input can be unreadable.
+
+use std::io;
+
+/// Why none of an input can be read.
+#[derive(Debug, thiserror::Error)]
+pub enum FormatError {
+    /// The operating system or the decompressor failed before any content came.
+    #[error("{0}")]
+    Io(#[from] io::Error),
+    /// The content is of no known format.
+    #[error("unknown format: not a pcap or pcapng capture (it starts with \"{0}\")")]
+    Unknown(String),
+    /// The content is recognised, and is not something that can be read.
+    #[error("{0}")]
+    Unsupported(&'static str),
+    /// No packet has a link type that can be decoded.
+    #[error("unknown link type {0}: none of its packets can be decoded")]
+    LinkType(u16),
+}
+
+/// Where and why reading stopped early. Everything before `offset` was read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause} at byte offset {offset}")]
+pub struct Cut {
+    /// Position in the decompressed content.
+    pub offset: u64,
+    /// What was found there.
+    pub cause: String,
+}
