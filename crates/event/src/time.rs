@@ -19,6 +19,7 @@ impl Timestamp {
     pub const MAX: Self = Self(253_402_200_000 * MICROS_PER_SECOND);
 
     /// `None` outside [`MIN`](Self::MIN) to [`MAX`](Self::MAX).
+    #[inline]
     pub fn from_micros(micros: i64) -> Option<Self> {
         (Self::MIN.0..=Self::MAX.0).contains(&micros).then_some(Self(micros))
     }
@@ -59,9 +60,16 @@ impl Ttl {
     }
 
     /// `None` unless `seconds` lies between 0 and 2^32.
+    #[inline]
     pub fn from_seconds(seconds: f64) -> Option<Self> {
-        let micros = (seconds * MICROS_PER_SECOND as f64).round() as u64;
+        let micros = (seconds * MICROS_PER_SECOND as f64 + 0.5) as u64;
         (0.0..=f64::from(u32::MAX)).contains(&seconds).then(|| Self(NonZeroU64::MIN.saturating_add(micros)))
+    }
+
+    /// `None` if `micros` is negative.
+    #[inline]
+    pub fn from_micros(micros: i64) -> Option<Self> {
+        u64::try_from(micros).ok().map(|micros| Self(NonZeroU64::MIN.saturating_add(micros)))
     }
 
     /// The lifetime in microseconds.
@@ -84,9 +92,11 @@ impl Activity {
     const LONGEST_SILENCE: i64 = 86_400 * MICROS_PER_SECOND;
 
     /// Records an event at `ts`.
+    #[inline]
     pub fn touch(&mut self, ts: Timestamp) {
-        if !self.0.last().is_some_and(|&(first, last)| (first..=last).contains(&ts)) {
-            self.cover(ts, ts);
+        match self.0.last_mut() {
+            Some((first, last)) if (first.0..=last.0 + Self::LONGEST_SILENCE).contains(&ts.0) => *last = ts.max(*last),
+            _ => self.cover(ts, ts),
         }
     }
 

@@ -2,10 +2,13 @@
 //!
 //! Gaps span nine decades, so each t gets its own grid over [0, t]. Each gap's mass is split between
 //! its two neighbouring points so that the mean is kept, and the discrete equation is solved. Half
-//! of the last point counts. That half also cancels the variance that splitting adds, so a record
-//! with thousands of requests to a step lands on the linear asymptote by itself.
+//! of the last point counts. Splitting adds variance, which matters when many gaps fit in one step;
+//! taking it out again puts a busy record on the linear asymptote.
 
-use crate::distribution::{Atoms, Distribution, Shape};
+use crate::{
+    distribution::{Atoms, Distribution, Shape},
+    numeric::integrate,
+};
 
 const MAX_STEPS: usize = 4096;
 
@@ -118,6 +121,8 @@ struct Grid {
     width: f64,
     survivals: Vec<f64>,
     visits: Vec<f64>,
+    /// The variance that splitting adds to the gaps within the first step, in steps squared.
+    added_variance: f64,
 }
 
 impl Grid {
@@ -127,7 +132,14 @@ impl Grid {
         let drops =
             survivals.windows(2).map(|pair| pair[0] - pair[1]).map(|drop| if drop < 1e-100 { 0.0 } else { drop });
         let masses: Vec<f64> = [0.0].into_iter().chain(drops).collect();
-        Self { width, visits: visits(&masses, survivals[0]), survivals }
+        // E[X (width - X)] over those gaps, by parts, on panels that halve towards zero.
+        let limited_mean = |x: f64| gaps.survival_integral(0.0, x);
+        let panel =
+            |halvings: i32| integrate(width / 2f64.powi(halvings + 1), width / 2f64.powi(halvings), 1, limited_mean);
+        let is_busy = survivals[0] < 0.5;
+        let area = if is_busy { (0..20).map(panel).sum::<f64>() / (width * width) } else { 0.0 };
+        let added_variance = (2.0 * area - survivals[0]).max(0.0);
+        Self { width, visits: visits(&masses, survivals[0]), survivals, added_variance }
     }
 
     /// Whether the density of requests bends within a step of the end.
@@ -142,7 +154,16 @@ impl Grid {
     /// M at `point`, from the visits before it. The first gap's share is known exactly.
     fn total_from(&self, before: f64, gaps: &Distribution, point: usize) -> f64 {
         let smeared = 0.5 * (self.survivals[point - 1] + self.survivals[point]);
-        (before + 0.5 * self.visits[point] - 1.0 + smeared - gaps.survival(point as f64 * self.width)).max(0.0)
+        // Noise of variance v in each gap adds v/2 times the slope of the visits convolved with themselves.
+        let convolved = |point: usize| {
+            self.visits[..=point].iter().zip(self.visits[..=point].iter().rev()).map(|(a, b)| a * b).sum::<f64>()
+        };
+        let excess = if self.added_variance > 0.0 {
+            0.5 * self.added_variance * (convolved(point) - convolved(point - 1))
+        } else {
+            0.0
+        };
+        (before + 0.5 * self.visits[point] - 1.0 - excess + smeared - gaps.survival(point as f64 * self.width)).max(0.0)
     }
 }
 

@@ -7,8 +7,8 @@ pub const BUCKETS: usize = 1024;
 
 /// XXH3-64 of the key's UTF-8 bytes, with seed 0, modulo [`BUCKETS`].
 #[inline]
-pub fn bucket_of(key: &str) -> usize {
-    (xxhash_rust::xxh3::xxh3_64(key.as_bytes()) % BUCKETS as u64) as usize
+pub fn bucket_of(key: impl AsRef<[u8]>) -> usize {
+    (xxhash_rust::xxh3::xxh3_64(key.as_ref()) % BUCKETS as u64) as usize
 }
 
 /// Cuts `buckets` into ranges of at most `limit` rows. A larger bucket is a range by itself, and

@@ -1,26 +1,26 @@
-//! Declares a table once, and derives its row type, schema, documentation and builder from that.
+//! Declares a table once, and derives its row type, schema, documentation and encoder from that.
 
-use std::sync::Arc;
-
-use arrow_array::{
-    ArrayRef,
-    builder::{ArrayBuilder, BooleanBuilder, Float64Builder, Int32Builder, Int64Builder, StringBuilder},
-    types::TimestampMicrosecondType,
-};
 use arrow_schema::{DataType, Field, TimeUnit};
-use ttlscope_event::Timestamp;
+use foldhash::HashMap;
+use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp, Word};
+
+use crate::pages::{Layout, Pages};
 
 /// A column of a table.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Column {
     /// Its name, type and whether it can be null.
     pub field: Field,
     /// What it means, with its unit.
     pub meaning: String,
+    pub(crate) layout: Layout,
 }
 
-/// A table of the dataset, as the builder of its columns.
-pub trait Table: Default {
+/// Lists a table's columns.
+pub type Columns = fn() -> Vec<Column>;
+
+/// A table of the dataset.
+pub trait Table {
     /// The name of its folder.
     const NAME: &'static str;
     /// One row.
@@ -28,155 +28,236 @@ pub trait Table: Default {
 
     /// Its columns, in order.
     fn columns() -> Vec<Column>;
-    /// Adds a row.
-    fn push(&mut self, row: &Self::Row<'_>);
-    /// Takes the rows added so far.
-    fn take(&mut self) -> Vec<ArrayRef>;
+    /// Adds a row to one builder for each column.
+    fn push(row: &Self::Row<'_>, builders: &mut [Builder]);
+    /// Adds a row for each item, a column at a time. Each pass keeps only its own part of `row`.
+    fn push_all<'a, I>(items: &'a [I], row: impl Fn(&'a I) -> Self::Row<'a> + Copy, builders: &mut [Builder]);
 }
 
-/// Lists a table's columns.
-pub type Columns = fn() -> Vec<Column>;
+/// A column being filled.
+#[derive(Default)]
+pub struct Builder {
+    pub(crate) pages: Pages,
+    /// The dictionary place of each numbered text, plus one.
+    by_number: Vec<u32>,
+    by_text: HashMap<Box<str>, u32>,
+    last: (String, Option<u32>),
+}
+
+impl Builder {
+    #[inline(always)]
+    fn place_of<'a>(&mut self, number: usize, text: impl FnOnce() -> &'a str) -> u32 {
+        match self.by_number.get(number) {
+            Some(&place @ 1..) => place - 1,
+            _ => self.add_numbered(number, text()),
+        }
+    }
+
+    #[cold]
+    fn add_numbered(&mut self, number: usize, text: &str) -> u32 {
+        self.by_number.resize(self.by_number.len().max(number + 1), 0);
+        let place = self.pages.add_text(text);
+        self.by_number[number] = place + 1;
+        place
+    }
+}
 
 /// A Rust type that a column can hold.
 pub trait Cell: Copy {
-    type Builder: Default;
     const NULLABLE: bool = false;
+    const LAYOUT: Layout;
+    /// The bytes that stand for a value in an open page.
+    type Stored: AsRef<[u8]>;
 
     fn data_type() -> DataType;
-    fn append(value: Option<Self>, builder: &mut Self::Builder);
-    fn finish(builder: &mut Self::Builder) -> ArrayRef;
+    /// Whether the value is more than a way to say null.
+    #[inline(always)]
+    fn is_known(self) -> bool {
+        true
+    }
+
+    /// `None` for null.
+    fn store(self, builder: &mut Builder) -> Option<Self::Stored>;
+
+    #[inline(always)]
+    fn append(self, builder: &mut Builder) {
+        let stored = self.store(builder);
+        if Self::NULLABLE {
+            builder.pages.present.push(stored.is_some().into());
+        }
+        stored.inspect(|stored| builder.pages.values.extend_from_slice(stored.as_ref()));
+    }
+
+    /// The buffers are taken out of the builder, so that their lengths can stay in registers.
+    #[inline(always)]
+    fn append_all(cells: impl ExactSizeIterator<Item = Self>, builder: &mut Builder) {
+        let (mut present, mut values) =
+            (std::mem::take(&mut builder.pages.present), std::mem::take(&mut builder.pages.values));
+        let (first_row, mut end, width) = (present.len(), values.len(), size_of::<Self::Stored>());
+        present.resize(first_row + cells.len(), 0);
+        values.resize(end + cells.len() * width, 0);
+        for (cell, is_there) in cells.zip(&mut present[first_row..]) {
+            if let Some(stored) = cell.store(builder) {
+                values[end..end + width].copy_from_slice(stored.as_ref());
+                (*is_there, end) = (1, end + width);
+            }
+        }
+        values.truncate(end);
+        (builder.pages.present, builder.pages.values) = (present, values);
+    }
 }
 
 macro_rules! cell {
-    ($type:ty, $builder:ty, $data_type:expr, |$value:ident| $stored:expr) => {
+    ($type:ty, $layout:ident, $width:literal, $data_type:expr, |$value:ident, $builder:pat_param| $stored:expr $(, known if $known:expr)?) => {
         impl Cell for $type {
-            type Builder = $builder;
+            const LAYOUT: Layout = Layout::$layout;
+            type Stored = [u8; $width];
 
             fn data_type() -> DataType {
                 $data_type
             }
 
-            #[inline]
-            fn append($value: Option<Self>, builder: &mut Self::Builder) {
-                builder.append_option($stored);
+            #[inline(always)]
+            fn store(self, $builder: &mut Builder) -> Option<Self::Stored> {
+                let $value = self;
+                $stored
             }
 
-            fn finish(builder: &mut Self::Builder) -> ArrayRef {
-                ArrayBuilder::finish(builder)
-            }
+            $(
+                #[inline(always)]
+                fn is_known(self) -> bool {
+                    let $value = self;
+                    $known
+                }
+            )?
         }
+    };
+    ($type:ty, |$value:ident, $builder:ident| $place:expr) => {
+        cell!($type, Dictionary, 4, DataType::Utf8, |$value, $builder| Some(u32::to_le_bytes($place)));
     };
 }
 
-cell!(&str, StringBuilder, DataType::Utf8, |value| value);
-cell!(bool, BooleanBuilder, DataType::Boolean, |value| value);
-cell!(i32, Int32Builder, DataType::Int32, |value| value);
-cell!(i64, Int64Builder, DataType::Int64, |value| value);
+cell!(bool, Flags, 1, DataType::Boolean, |value, _| Some([value.into()]));
+cell!(i32, Plain, 4, DataType::Int32, |value, _| Some(value.to_le_bytes()));
+cell!(i64, Plain, 8, DataType::Int64, |value, _| Some(value.to_le_bytes()));
 // Counts are written signed, which is all that Spark reads.
-cell!(u64, Int64Builder, DataType::Int64, |value| value.map(u64::cast_signed));
+cell!(u64, Plain, 8, DataType::Int64, |value, _| Some(value.to_le_bytes()));
 // Unknown is null, never NaN.
-cell!(f64, Float64Builder, DataType::Float64, |value| value.filter(|number| number.is_finite()));
+cell!(f64, Plain, 8, DataType::Float64, |value, _| Some(value.to_le_bytes()), known if value.is_finite());
+cell!(Timestamp, Times, 8, DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())), |value, _| Some(
+    value.micros().to_le_bytes()
+));
+cell!(&str, |value, builder| {
+    let Builder { pages, by_text, last, .. } = builder;
+    last.1.filter(|_| last.0 == value).unwrap_or_else(|| {
+        let place = by_text
+            .get(value)
+            .copied()
+            .unwrap_or_else(|| *by_text.entry(value.into()).or_insert(pages.add_text(value)));
+        value.clone_into(&mut last.0);
+        *last.1.insert(place)
+    })
+});
 
-impl Cell for Timestamp {
-    type Builder = Int64Builder;
-
-    fn data_type() -> DataType {
-        DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into()))
-    }
-
-    #[inline]
-    fn append(value: Option<Self>, builder: &mut Self::Builder) {
-        builder.append_option(value.map(Self::micros));
-    }
-
-    fn finish(builder: &mut Self::Builder) -> ArrayRef {
-        Arc::new(builder.finish().reinterpret_cast::<TimestampMicrosecondType>().with_timezone("UTC"))
-    }
+/// Text that the caller has already told apart from the others in its row group, so it is not hashed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Label<'a> {
+    /// Equal for equal texts and different for others. Count from 0: it indexes a list.
+    pub number: u32,
+    /// The text.
+    pub text: &'a str,
 }
 
+cell!(Label<'_>, |value, builder| builder.place_of(value.number as usize, || value.text));
+
+/// One of many texts that lie end to end. It is looked at only the first time.
+#[derive(Clone, Copy, Debug)]
+pub struct Numbered<'a> {
+    pub(crate) number: u32,
+    pub(crate) texts: &'a str,
+    pub(crate) ends: &'a [u32],
+}
+
+cell!(Numbered<'_>, |value, builder| {
+    let Numbered { number, texts, ends } = value;
+    let start = || (number as usize).checked_sub(1).map_or(0, |before| ends[before] as usize);
+    builder.place_of(number as usize, || &texts[start()..ends[number as usize] as usize])
+});
+
+macro_rules! word_cells {
+    ($($type:ty),+) => {
+        $(cell!($type, |value, builder| builder.place_of(value as usize, || value.as_str()));)+
+    };
+}
+
+word_cells!(Kind, Phase, Side, AnswerKind, CacheStatus);
+
 impl<T: Cell> Cell for Option<T> {
-    type Builder = T::Builder;
     const NULLABLE: bool = true;
+    const LAYOUT: Layout = T::LAYOUT;
+    type Stored = T::Stored;
 
     fn data_type() -> DataType {
         T::data_type()
     }
 
-    #[inline]
-    fn append(value: Option<Self>, builder: &mut Self::Builder) {
-        T::append(value.flatten(), builder);
-    }
-
-    fn finish(builder: &mut Self::Builder) -> ArrayRef {
-        T::finish(builder)
+    #[inline(always)]
+    fn store(self, builder: &mut Builder) -> Option<Self::Stored> {
+        self.filter(|value| value.is_known())?.store(builder)
     }
 }
 
-/// `table! { /// docs "name" Builder, Row<'a> { /// meaning column: Type, ... } }`
+/// `table! { /// docs "name" Table, Row<'a> { /// meaning column: Type, ... } }`
 macro_rules! table {
     (
         $(#[$doc:meta])*
         $name:literal $table:ident, $row:ident<$life:lifetime> { $($(#[doc = $meaning:literal])+ $column:ident: $type:ty,)+ }
     ) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, Default)]
+        #[derive(Clone, Debug)]
         pub struct $row<$life> {
             $($(#[doc = $meaning])+ pub $column: $type,)+
         }
 
-        const _: () = {
-            use $crate::columns::Cell;
-
-            #[derive(Default)]
-            pub struct Builders<$life> {
-                $($column: <$type as Cell>::Builder,)+
-            }
-
-            impl<$life> Builders<$life> {
-                fn columns() -> Vec<$crate::Column> {
-                    vec![$($crate::Column {
-                        field: arrow_schema::Field::new(stringify!($column), <$type>::data_type(), <$type>::NULLABLE),
-                        meaning: concat!($($meaning),+).trim().into(),
-                    }),+]
-                }
-
-                fn take(&mut self) -> Vec<arrow_array::ArrayRef> {
-                    vec![$(<$type>::finish(&mut self.$column)),+]
-                }
-            }
-
-            impl $crate::columns::HasBuilders for $row<'static> {
-                type Builders = Builders<'static>;
-            }
-
-            impl $crate::Table for $table {
-                const NAME: &'static str = $name;
-                type Row<$life> = $row<$life>;
-
-                fn columns() -> Vec<$crate::Column> {
-                    Builders::columns()
-                }
-
-                #[inline]
-                fn push(&mut self, row: &Self::Row<'_>) {
-                    $(Cell::append(Some(row.$column), &mut self.0.$column);)+
-                }
-
-                fn take(&mut self) -> Vec<arrow_array::ArrayRef> {
-                    self.0.take()
-                }
-            }
-        };
-
         #[doc = concat!("The `", $name, "` table.")]
-        #[derive(Default)]
-        pub struct $table(<$row<'static> as $crate::columns::HasBuilders>::Builders);
-    };
-}
+        pub struct $table;
 
-/// Names the builders that `table!` declares out of sight.
-pub trait HasBuilders {
-    type Builders;
+        impl<$life> $row<$life> {
+            fn columns() -> Vec<$crate::Column> {
+                use $crate::columns::Cell;
+                vec![$($crate::Column {
+                    field: arrow_schema::Field::new(stringify!($column), <$type>::data_type(), <$type>::NULLABLE),
+                    meaning: concat!($($meaning),+).trim().into(),
+                    layout: <$type>::LAYOUT,
+                }),+]
+            }
+        }
+
+        impl $crate::Table for $table {
+            const NAME: &'static str = $name;
+            type Row<$life> = $row<$life>;
+
+            fn columns() -> Vec<$crate::Column> {
+                $row::columns()
+            }
+
+            #[inline(always)]
+            fn push(row: &Self::Row<'_>, builders: &mut [$crate::columns::Builder]) {
+                let [$($column),+] = builders else { return };
+                $($crate::columns::Cell::append(row.$column, $column);)+
+            }
+
+            #[inline(always)]
+            fn push_all<'r, I>(
+                items: &'r [I],
+                row: impl Fn(&'r I) -> Self::Row<'r> + Copy,
+                builders: &mut [$crate::columns::Builder],
+            ) {
+                let [$($column),+] = builders else { return };
+                $($crate::columns::Cell::append_all(items.iter().map(#[inline(always)] |item| row(item).$column), $column);)+
+            }
+        }
+    };
 }
 
 pub(crate) use table;

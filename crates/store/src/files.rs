@@ -46,10 +46,6 @@ impl Change {
     pub(crate) fn put(&mut self, staged: &Staged, name: &str) {
         self.moves.push((staged.0.clone(), name.into()));
     }
-
-    pub(crate) fn remove(&mut self, name: &str) {
-        self.removals.push(name.into());
-    }
 }
 
 impl Root {

@@ -8,6 +8,7 @@
 //!
 //! Every access to the dataset's files goes through the private module `files`.
 
+mod arrays;
 mod batch;
 mod bucket;
 mod columns;
@@ -15,15 +16,18 @@ mod dataset;
 mod error;
 mod files;
 mod manifest;
+mod pack;
+mod pages;
 mod segment;
 mod snapshot;
+mod spellings;
 mod table;
 pub mod tables;
 mod timelines;
 
 pub use batch::{Batch, BatchBuilder};
 pub use bucket::{BUCKETS, bucket_of};
-pub use columns::{Column, Columns, Table};
+pub use columns::{Column, Columns, Label, Table};
 pub use dataset::Dataset;
 pub use error::Error;
 pub use files::{Staged, Workspace};

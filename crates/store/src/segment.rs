@@ -1,15 +1,16 @@
 //! Writes batches as one file of `events/`, ordered by bucket, record and time.
 
-use std::{fmt::Write, ops::Range};
+use std::ops::Range;
 
 use foldhash::HashMap;
-use ttlscope_event::{Activity, ByteCount, Kind, Qtype, Ttl, Word, rcode_name};
+use ttlscope_event::{Activity, ByteCount, Facts, Kind, Qtype, Ttl};
 
 use crate::{
-    BUCKETS, Batch, Encoder, Error, RowGroup, Segment, Staged, Table, TableWriter, Workspace,
-    batch::{Packed, unpack_host},
-    bucket::ranges_of,
+    BUCKETS, Batch, Encoder, Error, Label, RowGroup, RowGroupBuilder, Segment, Staged, Table, TableWriter, Workspace,
+    batch::Part,
+    bucket::{bucket_of, ranges_of},
     dataset::PARTS_FOLDER,
+    spellings::{ABSENT, Spellings},
     tables::{EventRow, Events},
 };
 
@@ -18,6 +19,9 @@ pub(crate) const BUCKET_ROWS_KEY: &str = "ttlscope.bucket_rows";
 /// More row groups make a range of buckets cheaper to read alone; larger ones compress better.
 const ROW_GROUPS: u64 = 32;
 const ROW_GROUP_ROWS: (u64, u64) = (16_384, 131_072);
+
+/// Events are sorted about this many at a time, which a core's cache holds.
+const SORT_ROWS: u64 = 8192;
 
 /// Batches, and how they will be cut into row groups.
 pub struct SegmentPlan {
@@ -40,8 +44,8 @@ impl SegmentPlan {
     /// `None` if there are no events.
     pub fn new(batches: Vec<Batch>) -> Option<Self> {
         let mut bucket_rows = vec![0; BUCKETS];
-        for event in batches.iter().flat_map(|batch| batch.in_buckets(&(0..BUCKETS))) {
-            bucket_rows[usize::from(event.bucket)] += 1;
+        for part in batches.iter().flat_map(|batch| &batch.parts) {
+            bucket_rows[part.bucket as usize] += u64::from(part.events);
         }
         bucket_rows.iter().any(|&rows| rows > 0).then_some(Self { batches, bucket_rows })
     }
@@ -55,133 +59,142 @@ impl SegmentPlan {
     /// Encodes one of the [`row_groups`](Self::row_groups).
     pub fn encode(&self, buckets: &Range<usize>, encoder: &Encoder<Events>) -> Result<RowGroup, Error> {
         let mut group = encoder.row_group();
-        let mut spellings = Spellings::default();
-        // One bucket at a time, so that sorting works within the cache.
-        for bucket in buckets.clone().filter(|&bucket| self.bucket_rows[bucket] > 0) {
-            let (records, events) = self.sorted(bucket);
-            for record in events.chunk_by(|a, b| a.record == b.record) {
-                let (_, key, qtype) = records[record[0].record as usize];
-                let key = str::from_utf8(key).ok().filter(|key| !key.is_empty());
-                let qtype = qtype.map(|qtype| spellings.qtype(qtype));
-                for &Placed { event, batch, .. } in record {
-                    let [_, client, server] = event.split(&self.batches[batch as usize]);
-                    let (facts, client, server) = (&event.facts, spellings.host(client, 0), spellings.host(server, 1));
-                    let status = facts.status.map(|status| spellings.status(facts.kind, status));
-                    group.push(&EventRow {
-                        ts: facts.ts,
-                        kind: facts.kind.as_str(),
-                        event: facts.phase.as_str(),
-                        key,
-                        qtype: spellings.get(&qtype),
-                        client: spellings.get(&client),
-                        server: spellings.get(&server),
-                        side: facts.side.map(Word::as_str),
-                        ttl: facts.ttl.map(Ttl::seconds),
-                        status: spellings.get(&status),
-                        answer_kind: facts.answer_kind.map(Word::as_str),
-                        version: facts.version.map(Into::into),
-                        answer_member: facts.member.map(Into::into),
-                        bytes: facts.bytes.map(ByteCount::get),
-                        cache_status: facts.cache_status.map(Word::as_str),
-                        rd: facts.rd,
-                        aa: facts.aa,
-                        txid: facts.txid.map(Into::into),
-                    });
-                }
-            }
+        let (mut sorter, mut parts) = (Sorter::default(), Vec::new());
+        let first_part = |batch: &Batch| batch.parts.partition_point(|part| (part.bucket as usize) < buckets.start);
+        let mut unread: Vec<&[Part]> = self.batches.iter().map(|batch| &batch.parts[first_part(batch)..]).collect();
+        for step in ranges_of(&self.bucket_rows, buckets.clone(), SORT_ROWS) {
+            parts.clear();
+            parts.extend(self.batches.iter().zip(&mut unread).map(|(batch, unread)| {
+                let now;
+                (now, *unread) =
+                    unread.split_at(unread.iter().take_while(|part| (part.bucket as usize) < step.end).count());
+                (batch, now)
+            }));
+            // Each batch gives a few events from a far corner of memory. Touching them all first
+            // lets the loads overlap.
+            std::hint::black_box(parts.iter().fold(0, |sum, (batch, parts)| sum ^ batch.touch(parts)));
+            parts.iter().for_each(|(batch, parts)| sorter.add(batch, parts));
+            sorter.write(&mut group);
         }
         group.finish()
     }
-
-    /// A bucket's records, and its events by record and time.
-    fn sorted(&self, bucket: usize) -> (Vec<RecordKey<'_>>, Vec<Placed<'_>>) {
-        let mut ids = HashMap::<RecordKey<'_>, u32>::default();
-        let mut records = Vec::new();
-        let mut events = Vec::with_capacity(self.bucket_rows[bucket] as usize);
-        for (index, batch) in self.batches.iter().enumerate() {
-            for event in batch.in_buckets(&(bucket..bucket + 1)) {
-                let key = (event.facts.kind, event.split(batch)[0], event.facts.qtype);
-                let record = *ids.entry(key).or_insert_with(|| {
-                    records.push(key);
-                    records.len() as u32 - 1
-                });
-                events.push(Placed { event, record, batch: index as u32 });
-            }
-        }
-        let mut in_order: Vec<u32> = (0..records.len() as u32).collect();
-        in_order.sort_unstable_by_key(|&record| records[record as usize]);
-        let mut next = vec![0; records.len()];
-        events.iter().for_each(|placed| next[placed.record as usize] += 1);
-        let mut total = 0;
-        for record in in_order {
-            let count = std::mem::replace(&mut next[record as usize], total);
-            total += count;
-        }
-        let mut sorted = events.clone();
-        for placed in events {
-            let slot = &mut next[placed.record as usize];
-            sorted[*slot] = placed;
-            *slot += 1;
-        }
-        for record in sorted.chunk_by_mut(|a, b| a.record == b.record) {
-            record.sort_by_key(|placed| placed.event.facts.ts);
-        }
-        (records, sorted)
-    }
 }
 
-type RecordKey<'a> = (Kind, &'a [u8], Option<Qtype>);
+/// A record, in the order of the file.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct RecordKey<'a> {
+    bucket: usize,
+    kind: Kind,
+    key: &'a [u8],
+    qtype: Option<Qtype>,
+}
 
+/// An event with its texts as numbers.
 #[derive(Clone, Copy)]
-struct Placed<'a> {
-    event: &'a Packed,
+struct Numbers {
+    facts: Facts,
     record: u32,
-    batch: u32,
+    hosts: [u32; 2],
+    status: u32,
 }
 
-/// The text of hosts, types and statuses, formatted once per row group.
+/// Puts the events of a few buckets in order.
 #[derive(Default)]
-struct Spellings<'a> {
-    text: String,
-    hosts: HashMap<&'a [u8], Range<usize>>,
-    /// A response repeats its request's hosts, so the last client and server are tried first.
-    last_hosts: [(&'a [u8], Range<usize>); 2],
-    qtypes: HashMap<Qtype, Range<usize>>,
-    statuses: HashMap<(Kind, u16), Range<usize>>,
+struct Sorter<'a> {
+    spellings: Spellings<'a>,
+    numbers: HashMap<(&'a [u8], u32), u32>,
+    /// Each record, with its number and its count of events.
+    records: Vec<(RecordKey<'a>, u32, u32)>,
+    events: Vec<Numbers>,
+    sorted: Vec<Numbers>,
+    order: Vec<u32>,
+    keys_written: u32,
 }
 
-impl<'a> Spellings<'a> {
-    fn get(&self, spelling: &Option<Range<usize>>) -> Option<&str> {
-        spelling.clone().map(|range| &self.text[range])
+impl<'a> Sorter<'a> {
+    fn add(&mut self, batch: &'a Batch, parts: &[Part]) {
+        let (mut key, mut last): (&[u8], _) = (&[], None);
+        batch.unpack(parts, |event| {
+            let Facts { kind, qtype, .. } = event.facts;
+            let variety = (kind as u32) << 17 | qtype.map_or(0, |qtype| u32::from(qtype.0) + 1);
+            key = event.key.unwrap_or(key);
+            let record = match last {
+                Some((known, record)) if event.key.is_none() && known == variety => record,
+                _ => *self.numbers.entry((key, variety)).or_insert_with(|| {
+                    let number = self.records.len() as u32;
+                    self.records.push((RecordKey { bucket: bucket_of(key), kind, key, qtype }, number, 0));
+                    number
+                }),
+            };
+            last = Some((variety, record));
+            self.records[record as usize].2 += 1;
+            let hosts = [self.spellings.host(event.hosts[0], 0), self.spellings.host(event.hosts[1], 1)];
+            let status = self.spellings.status(kind, event.facts.status);
+            self.events.push(Numbers { facts: event.facts, record, hosts, status });
+        });
     }
 
-    fn host(&mut self, packed: &'a [u8], role: usize) -> Option<Range<usize>> {
-        let host = unpack_host(packed)?;
-        if self.last_hosts[role].0 != packed {
-            let range = self.hosts.entry(packed).or_insert_with(|| spell(&mut self.text, host));
-            self.last_hosts[role] = (packed, range.clone());
+    /// Writes the events that were added, and forgets them.
+    fn write(&mut self, group: &mut RowGroupBuilder<Events>) {
+        let Self { spellings, numbers, records, events, sorted, order, keys_written } = self;
+        records.sort_unstable_by_key(|record| record.0);
+        let (mut next, mut total) = (vec![0; records.len()], 0);
+        for &(_, number, count) in records.iter() {
+            (next[number as usize], total) = (total, total + count);
         }
-        Some(self.last_hosts[role].1.clone())
+        order.resize(events.len(), 0);
+        for (index, event) in events.iter().enumerate() {
+            order[next[event.record as usize] as usize] = index as u32;
+            next[event.record as usize] += 1;
+        }
+        let (mut previous_key, mut labels) = (None, vec![(None, ABSENT); records.len()]);
+        for &(RecordKey { key, qtype, .. }, number, count) in records.iter() {
+            *keys_written += u32::from(previous_key.replace(key) != Some(key));
+            let key = str::from_utf8(key)
+                .ok()
+                .filter(|key| !key.is_empty())
+                .map(|text| Label { number: *keys_written, text });
+            labels[number as usize] = (key, spellings.qtype(qtype));
+            let end = next[number as usize] as usize;
+            order[end - count as usize..end].sort_by_key(|&index| events[index as usize].facts.ts);
+        }
+        let (spellings, labels) = (&*spellings, &labels);
+        // Few enough rows at a time that all of the passes over them stay in the first-level cache.
+        for indices in order.chunks(256) {
+            sorted.clear();
+            sorted.extend(indices.iter().map(|&index| events[index as usize]));
+            group.push_all(
+                sorted,
+                #[inline(always)]
+                |Numbers { facts, record, hosts, status }| {
+                    let (key, qtype) = labels.get(*record as usize).copied().unwrap_or((None, ABSENT));
+                    EventRow {
+                        ts: facts.ts,
+                        kind: facts.kind,
+                        event: facts.phase,
+                        key,
+                        qtype: spellings.get(qtype),
+                        client: spellings.get(hosts[0]),
+                        server: spellings.get(hosts[1]),
+                        side: facts.side,
+                        ttl: facts.ttl.map(Ttl::seconds),
+                        status: spellings.get(*status),
+                        answer_kind: facts.answer_kind,
+                        version: facts.version.map(Into::into),
+                        answer_member: facts.member.map(Into::into),
+                        bytes: facts.bytes.map(ByteCount::get),
+                        cache_status: facts.cache_status,
+                        rd: facts.rd,
+                        aa: facts.aa,
+                        txid: facts.txid.map(Into::into),
+                    }
+                },
+            );
+        }
+        numbers.clear();
+        records.clear();
+        events.clear();
     }
-
-    fn qtype(&mut self, qtype: Qtype) -> Range<usize> {
-        self.qtypes.entry(qtype).or_insert_with(|| spell(&mut self.text, qtype)).clone()
-    }
-
-    fn status(&mut self, kind: Kind, status: u16) -> Range<usize> {
-        let spelled = || match rcode_name(status).filter(|_| kind == Kind::Dns) {
-            Some(name) => spell(&mut self.text, name),
-            None => spell(&mut self.text, status),
-        };
-        self.statuses.entry((kind, status)).or_insert_with(spelled).clone()
-    }
-}
-
-fn spell(text: &mut String, value: impl std::fmt::Display) -> Range<usize> {
-    let start = text.len();
-    // Writing to a string cannot fail.
-    let _ = write!(text, "{value}");
-    start..text.len()
 }
 
 impl SegmentWriter {

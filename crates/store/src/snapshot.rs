@@ -5,7 +5,10 @@ use std::{ops::Range, path::Path, sync::Arc};
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Schema};
 use parquet::{
-    arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
+    arrow::{
+        ProjectionMask,
+        arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
+    },
     file::metadata::ParquetMetaDataReader,
 };
 use ttlscope_event::Timestamp;
@@ -145,7 +148,17 @@ impl Snapshot {
             for (group, part) in footer.row_groups(rows) {
                 let file = self.root.open(&segment.name)?;
                 let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, footer.metadata.clone());
-                let builder = builder.with_row_groups(vec![group]).with_offset(part.start).with_limit(part.len());
+                // A column of nothing but nulls costs as much to read as any other.
+                let columns = footer.metadata.metadata().row_group(group).columns().iter().enumerate();
+                let used = columns.filter(|(_, column)| {
+                    column.statistics().and_then(|known| known.null_count_opt()) != Some(column.num_values() as u64)
+                });
+                let mask = ProjectionMask::leaves(footer.metadata.parquet_schema(), used.map(|(index, _)| index));
+                let builder = builder
+                    .with_projection(mask)
+                    .with_row_groups(vec![group])
+                    .with_offset(part.start)
+                    .with_limit(part.len());
                 for batch in builder.with_batch_size(READ_ROWS).build().at(&path)? {
                     visit(&batch.map_err(|error| Error::damaged(&path, error))?, &path)?;
                 }

@@ -1,30 +1,18 @@
 //! Writes a Parquet file whose row groups are encoded on many threads.
 
-use std::{fs::File, marker::PhantomData, path::PathBuf, sync::Arc};
+use std::{fs::File, io, marker::PhantomData, path::PathBuf, sync::Arc};
 
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::Schema;
 use parquet::{
-    arrow::{
-        ArrowWriter,
-        arrow_writer::{
-            ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves,
-        },
-    },
-    basic::{Compression, ZstdLevel},
-    errors::ParquetError,
-    file::{
-        metadata::KeyValue,
-        properties::{EnabledStatistics, WriterProperties},
-        writer::SerializedFileWriter,
-    },
+    arrow::ArrowSchemaConverter,
+    file::{metadata::KeyValue, properties::WriterProperties, writer::SerializedFileWriter},
+    schema::types::SchemaDescriptor,
 };
 
-use crate::{Error, Staged, Table, Workspace, error::At};
+use crate::{Column, Error, Staged, Table, Workspace, columns::Builder, error::At, pages::Chunk};
 
-/// Rows are encoded in runs that fit a core's cache.
-const RUN_ROWS: usize = 4096;
-/// Columns in which values hardly repeat: a dictionary would only cost time.
-const PLAIN_COLUMNS: [&str; 6] = ["ts", "gap", "txid", "version", "answer_member", "occupancy"];
+/// The open pages of all columns together fit a core's cache.
+const PAGE_ROWS: usize = 8192;
 
 /// The file of a table, being written.
 pub struct TableWriter<T> {
@@ -33,46 +21,36 @@ pub struct TableWriter<T> {
     staged: Staged,
 }
 
-/// Makes row groups for one [`TableWriter`], on any thread.
-pub struct Encoder<T> {
-    factory: Arc<ArrowRowGroupWriterFactory>,
-    schema: SchemaRef,
+struct Format {
+    columns: Vec<Column>,
+    schema: SchemaDescriptor,
     path: PathBuf,
-    table: PhantomData<fn(T)>,
 }
+
+/// Makes row groups for one [`TableWriter`], on any thread.
+pub struct Encoder<T>(Arc<Format>, PhantomData<fn(T)>);
 
 /// A row group being encoded.
 pub struct RowGroupBuilder<T> {
     encoder: Encoder<T>,
-    writers: Vec<ArrowColumnWriter>,
-    run: T,
+    builders: Vec<Builder>,
     rows: usize,
-    failure: Option<ParquetError>,
+    failure: Option<io::Error>,
 }
 
 /// An encoded row group.
-pub struct RowGroup(Vec<ArrowColumnChunk>);
+pub struct RowGroup(Vec<Chunk>);
 
 impl<T: Table> TableWriter<T> {
     /// Starts a file in `workspace`.
     pub fn create(workspace: &Workspace) -> Result<Self, Error> {
         let (staged, file) = workspace.create()?;
-        let path = workspace.path(&staged);
-        let schema = Arc::new(Schema::new(T::columns().into_iter().map(|column| column.field).collect::<Vec<_>>()));
-        let properties = WriterProperties::builder()
-            .set_compression(Compression::ZSTD(ZstdLevel::default()))
-            .set_write_batch_size(RUN_ROWS)
-            // Rows are in hash order, so only times have a range worth recording.
-            .set_statistics_enabled(EnabledStatistics::None)
-            .set_column_statistics_enabled("ts".into(), EnabledStatistics::Chunk)
-            .set_offset_index_disabled(true)
-            .set_dictionary_page_size_limit(8 << 20);
-        let properties =
-            PLAIN_COLUMNS.iter().fold(properties, |all, &name| all.set_column_dictionary_enabled(name.into(), false));
-        let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
-        let writer = ArrowWriter::try_new_with_options(file, schema.clone(), options).at(&path)?;
-        let (writer, factory) = writer.into_serialized_writer().at(&path)?;
-        Ok(Self { writer, encoder: Encoder { factory: Arc::new(factory), schema, path, table: PhantomData }, staged })
+        let (path, columns) = (workspace.path(&staged), T::columns());
+        let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
+        let schema = ArrowSchemaConverter::new().convert(&Schema::new(fields)).at(&path)?;
+        let properties = WriterProperties::builder().set_offset_index_disabled(true).build();
+        let writer = SerializedFileWriter::new(file, schema.root_schema_ptr(), properties.into()).at(&path)?;
+        Ok(Self { writer, encoder: Encoder(Arc::new(Format { columns, schema, path }), PhantomData), staged })
     }
 
     /// Writes a whole small table.
@@ -94,9 +72,9 @@ impl<T: Table> TableWriter<T> {
         if group.0.is_empty() {
             return Ok(());
         }
-        let path = &self.encoder.path;
+        let path = &self.encoder.0.path;
         let mut writer = self.writer.next_row_group().at(path)?;
-        group.0.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut writer)).at(path)?;
+        group.0.into_iter().try_for_each(|chunk| writer.append_column(&chunk.bytes, chunk.description)).at(path)?;
         writer.close().map(drop).at(path)
     }
 
@@ -110,33 +88,48 @@ impl<T: Table> TableWriter<T> {
     }
 
     pub(crate) fn finish_with_size(mut self) -> Result<(Staged, u64), Error> {
-        self.writer.finish().at(&self.encoder.path)?;
-        self.writer.inner().sync_all().at(&self.encoder.path)?;
+        self.writer.finish().at(&self.encoder.0.path)?;
+        self.writer.inner().sync_all().at(&self.encoder.0.path)?;
         Ok((self.staged, self.writer.bytes_written() as u64))
     }
 }
 
 impl<T> Clone for Encoder<T> {
     fn clone(&self) -> Self {
-        Self { factory: self.factory.clone(), schema: self.schema.clone(), path: self.path.clone(), table: PhantomData }
+        Self(self.0.clone(), PhantomData)
     }
 }
 
 impl<T: Table> Encoder<T> {
     /// Starts a row group.
     pub fn row_group(&self) -> RowGroupBuilder<T> {
-        RowGroupBuilder { encoder: self.clone(), writers: Vec::new(), run: T::default(), rows: 0, failure: None }
+        let builders = self.0.columns.iter().map(|_| Builder::default()).collect();
+        RowGroupBuilder { encoder: self.clone(), builders, rows: 0, failure: None }
     }
 }
 
 impl<T: Table> RowGroupBuilder<T> {
     /// Adds a row. A failure is reported by [`finish`](Self::finish).
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, row: &T::Row<'_>) {
-        self.run.push(row);
+        T::push(row, &mut self.builders);
         self.rows += 1;
-        if self.rows.is_multiple_of(RUN_ROWS) {
-            self.encode_run();
+        if self.rows.is_multiple_of(PAGE_ROWS) {
+            self.close_pages(PAGE_ROWS);
+        }
+    }
+
+    /// Adds a row for each item. This is several times faster than [`push`](Self::push).
+    #[inline(always)]
+    pub fn push_all<'a, I>(&mut self, mut items: &'a [I], row: impl Fn(&'a I) -> T::Row<'a> + Copy) {
+        while !items.is_empty() {
+            let now;
+            (now, items) = items.split_at(items.len().min(PAGE_ROWS - self.rows % PAGE_ROWS));
+            T::push_all(now, row, &mut self.builders);
+            self.rows += now.len();
+            if self.rows.is_multiple_of(PAGE_ROWS) {
+                self.close_pages(PAGE_ROWS);
+            }
         }
     }
 
@@ -145,30 +138,29 @@ impl<T: Table> RowGroupBuilder<T> {
         self.rows
     }
 
-    fn encode_run(&mut self) {
-        if let Err(failure) = self.try_encode_run() {
-            self.failure.get_or_insert(failure);
-        }
+    /// The memory that those rows hold.
+    pub fn bytes(&self) -> usize {
+        self.builders.iter().map(|builder| builder.pages.bytes()).sum()
     }
 
-    fn try_encode_run(&mut self) -> Result<(), ParquetError> {
-        if self.writers.is_empty() {
-            // The index only matters for encryption.
-            self.writers = self.encoder.factory.create_column_writers(0)?;
+    #[inline(never)]
+    fn close_pages(&mut self, rows: usize) {
+        for (builder, column) in self.builders.iter_mut().zip(&self.encoder.0.columns) {
+            if let Err(failure) = builder.pages.close_page(column.layout, column.field.is_nullable(), rows) {
+                self.failure.get_or_insert(failure);
+            }
         }
-        for ((field, array), writer) in self.encoder.schema.fields().iter().zip(self.run.take()).zip(&mut self.writers)
-        {
-            compute_leaves(field, &array)?.iter().try_for_each(|leaf| writer.write(leaf))?;
-        }
-        Ok(())
     }
 
     /// Completes the row group.
     pub fn finish(mut self) -> Result<RowGroup, Error> {
-        if !self.rows.is_multiple_of(RUN_ROWS) {
-            self.encode_run();
+        if !self.rows.is_multiple_of(PAGE_ROWS) {
+            self.close_pages(self.rows % PAGE_ROWS);
         }
-        let closed = || self.writers.into_iter().map(ArrowColumnWriter::close).collect();
-        self.failure.map_or_else(closed, Err).map(RowGroup).at(&self.encoder.path)
+        let Format { columns, schema, path } = &*self.encoder.0;
+        self.failure.map_or(Ok(()), Err).at(path)?;
+        let columns = self.builders.into_iter().zip(columns).zip(schema.columns()).filter(|_| self.rows > 0);
+        let chunks = columns.map(|((builder, column), leaf)| builder.pages.finish(column.layout, leaf.clone()));
+        chunks.collect::<Result<_, _>>().map(RowGroup).at(path)
     }
 }

@@ -1,8 +1,11 @@
 //! The tables of a dataset. A column's doc comment is its entry in `docs/columns.md`.
 
-use ttlscope_event::Timestamp;
+use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp};
 
-use crate::{Columns, Table, columns::table};
+use crate::{
+    Columns, Label, Table,
+    columns::{Numbered, table},
+};
 
 /// The file with the totals.
 pub const SUMMARY: &str = "summary.json";
@@ -24,25 +27,25 @@ table! {
         /// When the message was seen.
         ts: Timestamp,
         /// `dns`, `tcp`, `http` or `generic`.
-        kind: &'a str,
+        kind: Kind,
         /// `request` or `response`.
-        event: &'a str,
+        event: Phase,
         /// The name, destination address, URL or key. Null for a DNS response with no question.
-        key: Option<&'a str>,
+        key: Option<Label<'a>>,
         /// The DNS type, such as `AAAA` or `TYPE65280`.
-        qtype: Option<&'a str>,
+        qtype: Option<Numbered<'a>>,
         /// Who asked, in a response too.
-        client: Option<&'a str>,
+        client: Option<Numbered<'a>>,
         /// Who was asked.
-        server: Option<&'a str>,
+        server: Option<Numbered<'a>>,
         /// `client`, `upstream` or `origin` (at an authoritative server), where the input says. Null for packets.
-        side: Option<&'a str>,
+        side: Option<Side>,
         /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
         ttl: Option<f64>,
         /// The DNS response code, such as `NXDOMAIN`, or the HTTP status.
-        status: Option<&'a str>,
+        status: Option<Numbered<'a>>,
         /// `data`, `alias`, `negative`, `referral`, `truncated`, `error` or `unreadable`.
-        answer_kind: Option<&'a str>,
+        answer_kind: Option<AnswerKind>,
         /// A digest of the answer's set of records. Order, letter case, TTLs and signatures do not count.
         version: Option<i64>,
         /// A digest of one record of the answer, always the same one for the same set. It shows rotation.
@@ -50,7 +53,7 @@ table! {
         /// Bytes in the DNS message or the object.
         bytes: Option<i64>,
         /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `stale` or `local`.
-        cache_status: Option<&'a str>,
+        cache_status: Option<CacheStatus>,
         /// The DNS flag "recursion desired".
         rd: Option<bool>,
         /// The DNS flag "authoritative answer".
@@ -64,11 +67,11 @@ table! {
     /// A client request.
     "interarrivals" Interarrivals, InterarrivalRow<'a> {
         /// The record's kind.
-        kind: &'a str,
+        kind: Kind,
         /// The record's key.
-        key: &'a str,
+        key: Label<'a>,
         /// The record's DNS type.
-        qtype: Option<&'a str>,
+        qtype: Option<Label<'a>>,
         /// When it was requested.
         ts: Timestamp,
         /// Seconds since the record's previous request. Null on its first.
@@ -78,11 +81,12 @@ table! {
 
 table! {
     /// A record.
+    #[derive(Default)]
     "records" Records, RecordRow<'a> {
         /// `dns`, `tcp`, `http` or `generic`.
         kind: &'a str,
         /// The name, destination address, URL or key.
-        key: &'a str,
+        key: Label<'a>,
         /// The DNS type.
         qtype: Option<&'a str>,
         /// Client requests.

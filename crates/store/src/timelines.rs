@@ -7,15 +7,17 @@ use std::{
 };
 
 use arrow_array::{
-    Array, ArrowPrimitiveType, BooleanArray, Int32Array, PrimitiveArray, RecordBatch, StringArray,
-    cast::AsArray,
+    RecordBatch,
     types::{Float64Type, Int32Type, Int64Type, TimestampMicrosecondType},
 };
 use foldhash::HashMap;
-use ttlscope_event::{ByteCount, Facts, Kind, Qtype, Timestamp, Ttl, Word, rcode_from_name};
+use ttlscope_event::{ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl, Word, rcode_from_name};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::bucket_of;
+use crate::{
+    arrays::{Text, Values, fill_flags},
+    bucket_of,
+};
 
 /// Stands for a client or server. It is the same in every run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -118,133 +120,69 @@ impl Timelines {
     }
 
     pub(crate) fn add(&mut self, batch: &RecordBatch, window: &Range<Timestamp>) -> Result<(), String> {
-        let times = numbers::<TimestampMicrosecondType>(batch, "ts")?;
-        let (ttls, sizes) = (numbers::<Float64Type>(batch, "ttl")?, numbers::<Int64Type>(batch, "bytes")?);
-        let (versions, members) =
-            (numbers::<Int64Type>(batch, "version")?, numbers::<Int32Type>(batch, "answer_member")?);
-        let (rds, aas, txids) = (flags(batch, "rd")?, flags(batch, "aa")?, numbers::<Int32Type>(batch, "txid")?);
-        let (keys, clients, servers) =
-            (Text::of(batch, "key")?, Text::of(batch, "client")?, Text::of(batch, "server")?);
-        let (kinds, phases) = (Parsed::words(batch, "kind")?, Parsed::words(batch, "event")?);
-        let (sides, answer_kinds) = (Parsed::words(batch, "side")?, Parsed::words(batch, "answer_kind")?);
-        let cache_statuses = Parsed::words(batch, "cache_status")?;
-        let qtypes = Parsed::new(batch, "qtype", Qtype::from_name)?;
-        let statuses = Parsed::new(batch, "status", rcode_from_name)?;
+        let first = self.rows.len();
+        let (kinds, keys) = (Text::of(batch, "kind")?.parsed(Kind::from_word), Text::of(batch, "key")?);
+        let times = Values::of::<TimestampMicrosecondType>(batch, "ts")?;
+        if times.values.len() != batch.num_rows() || kinds.0.indices.values.len() != batch.num_rows() {
+            return Err("its events have no time or no kind".into());
+        }
+        self.rows.extend(times.values.iter().map(|&micros| {
+            let ts = Timestamp::from_micros(micros).unwrap_or(Timestamp::MAX);
+            Row { facts: Facts::new(ts, Kind::Dns, Phase::Request), client: None, server: None }
+        }));
+        let rows = &mut self.rows[first..];
+        kinds.fill(rows, |row, kind| row.facts.kind = kind);
+        Text::of(batch, "event")?.parsed(Phase::from_word).fill(rows, |row, phase| row.facts.phase = phase);
+        Text::of(batch, "qtype")?.parsed(Qtype::from_name).fill(rows, |row, qtype| row.facts.qtype = Some(qtype));
+        Text::of(batch, "side")?.parsed(Word::from_word).fill(rows, |row, side| row.facts.side = Some(side));
+        Text::of(batch, "status")?.parsed(rcode_from_name).fill(rows, |row, status| row.facts.status = Some(status));
+        Text::of(batch, "answer_kind")?
+            .parsed(Word::from_word)
+            .fill(rows, |row, kind| row.facts.answer_kind = Some(kind));
+        Text::of(batch, "cache_status")?
+            .parsed(Word::from_word)
+            .fill(rows, |row, status| row.facts.cache_status = Some(status));
+        Values::of::<Float64Type>(batch, "ttl")?.fill(rows, |row, ttl| row.facts.ttl = Ttl::from_seconds(ttl));
+        Values::of::<Int64Type>(batch, "version")?
+            .fill(rows, |row, version| row.facts.version = NonZeroI64::new(version));
+        Values::of::<Int32Type>(batch, "answer_member")?
+            .fill(rows, |row, member| row.facts.member = NonZeroI32::new(member));
+        Values::of::<Int64Type>(batch, "bytes")?
+            .fill(rows, |row, bytes| row.facts.bytes = Some(ByteCount::new(bytes as u64)));
+        Values::of::<Int32Type>(batch, "txid")?.fill(rows, |row, txid| row.facts.txid = Some(txid as u16));
+        fill_flags(batch, "rd", rows, |row, rd| row.facts.rd = rd)?;
+        fill_flags(batch, "aa", rows, |row, aa| row.facts.aa = aa)?;
+        let names = &mut self.host_names;
+        Text::of(batch, "client")?.fill_hosts(rows, names, |row, id| row.client = Some(id));
+        Text::of(batch, "server")?.fill_hosts(rows, names, |row, id| row.server = Some(id));
 
-        let (mut current_record, mut current_server) = (None, (None, None));
-        for row in 0..batch.num_rows() {
-            let ts = Timestamp::from_micros(times.value(row)).ok_or("a time is out of range")?;
+        let (mut current, mut kept) = (None, first);
+        for index in 0..batch.num_rows() {
+            let Facts { ts, kind, qtype, .. } = self.rows[first + index].facts;
             if !window.contains(&ts) {
                 continue;
             }
-            let (kind, phase) = kinds.get(row).zip(phases.get(row)).ok_or("an event has no kind")?;
-            let qtype = qtypes.get(row);
-            let record = Some((kind, keys.index(row), qtype));
-            if record != current_record {
-                current_record = record;
-                let (key, start) = (keys.get(row).unwrap_or_default(), self.keys.len());
+            let place = keys.indices.get(index);
+            if current.replace((kind, place, qtype)) != Some((kind, place, qtype)) {
+                let (key, start) = (place.map_or("", |place| keys.text(place)), self.keys.len());
                 self.keys.push_str(key);
-                let (bucket, rows) = (bucket_of(key) as u16, self.rows.len()..self.rows.len());
-                self.runs.push(Run { bucket, kind, qtype, key: start..self.keys.len(), rows });
+                self.runs.push(Run {
+                    bucket: bucket_of(key) as u16,
+                    kind,
+                    qtype,
+                    key: start..self.keys.len(),
+                    rows: kept..kept,
+                });
             }
-            if servers.index(row) != current_server.0 {
-                current_server = (servers.index(row), servers.get(row).map(HostId::of));
+            if kept != first + index {
+                self.rows[kept] = self.rows[first + index];
             }
-            if let Some(names) = &mut self.host_names {
-                for name in [clients.get(row), servers.get(row)].into_iter().flatten() {
-                    names.entry(HostId::of(name)).or_insert_with(|| name.into());
-                }
-            }
-            let facts = Facts {
-                ts,
-                phase,
-                kind,
-                qtype,
-                side: sides.get(row),
-                ttl: value(ttls, row).and_then(Ttl::from_seconds),
-                status: statuses.get(row),
-                version: value(versions, row).and_then(NonZeroI64::new),
-                member: value(members, row).and_then(NonZeroI32::new),
-                answer_kind: answer_kinds.get(row),
-                bytes: value(sizes, row).map(|bytes| ByteCount::new(bytes as u64)),
-                cache_status: cache_statuses.get(row),
-                rd: rds.is_valid(row).then(|| rds.value(row)),
-                aa: aas.is_valid(row).then(|| aas.value(row)),
-                txid: value(txids, row).map(|txid| txid as u16),
-            };
-            self.rows.push(Row { facts, client: clients.get(row).map(HostId::of), server: current_server.1 });
+            kept += 1;
             if let Some(run) = self.runs.last_mut() {
-                run.rows.end += 1;
+                run.rows.end = kept;
             }
         }
+        self.rows.truncate(kept);
         Ok(())
-    }
-}
-
-fn missing(name: &str) -> String {
-    format!("the column `{name}` is missing or has the wrong type")
-}
-
-fn numbers<'a, T: ArrowPrimitiveType>(batch: &'a RecordBatch, name: &str) -> Result<&'a PrimitiveArray<T>, String> {
-    batch.column_by_name(name).and_then(|column| column.as_primitive_opt()).ok_or_else(|| missing(name))
-}
-
-fn flags<'a>(batch: &'a RecordBatch, name: &str) -> Result<&'a BooleanArray, String> {
-    batch.column_by_name(name).and_then(|column| column.as_boolean_opt()).ok_or_else(|| missing(name))
-}
-
-#[inline]
-fn value<T: ArrowPrimitiveType>(array: &PrimitiveArray<T>, row: usize) -> Option<T::Native> {
-    array.is_valid(row).then(|| array.value(row))
-}
-
-/// A column of text, as a dictionary.
-struct Text<'a> {
-    indices: &'a Int32Array,
-    values: &'a StringArray,
-}
-
-impl<'a> Text<'a> {
-    fn of(batch: &'a RecordBatch, name: &str) -> Result<Self, String> {
-        let column = batch.column_by_name(name).and_then(|column| column.as_dictionary_opt::<Int32Type>());
-        let text =
-            column.and_then(|column| Some(Self { indices: column.keys(), values: column.values().as_string_opt()? }));
-        text.ok_or_else(|| missing(name))
-    }
-
-    #[inline]
-    fn index(&self, row: usize) -> Option<usize> {
-        value(self.indices, row).map(|index| index as usize)
-    }
-
-    #[inline]
-    fn get(&self, row: usize) -> Option<&'a str> {
-        self.index(row).map(|index| self.values.value(index))
-    }
-}
-
-/// A column of a few distinct words, each parsed once.
-struct Parsed<'a, T> {
-    text: Text<'a>,
-    values: Vec<Option<T>>,
-}
-
-impl<'a, T: Copy> Parsed<'a, T> {
-    fn new(batch: &'a RecordBatch, name: &str, parse: fn(&str) -> Option<T>) -> Result<Self, String> {
-        let text = Text::of(batch, name)?;
-        let values = text.values.iter().map(|word| parse(word?)).collect();
-        Ok(Self { text, values })
-    }
-
-    fn words(batch: &'a RecordBatch, name: &str) -> Result<Self, String>
-    where
-        T: Word,
-    {
-        Self::new(batch, name, T::from_word)
-    }
-
-    #[inline]
-    fn get(&self, row: usize) -> Option<T> {
-        *self.values.get(self.text.index(row)?)?
     }
 }

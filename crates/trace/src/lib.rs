@@ -12,6 +12,8 @@ mod dns;
 mod error;
 mod reader;
 mod source;
+#[cfg(test)]
+mod tests;
 
 pub use error::{Cut, FormatError};
 pub use reader::{Chunk, Deferred, Options, Reader, Sequel};

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// Large enough to make the hand-over between threads cheap, small enough to stay in a core's cache.
-const CHUNK_BYTES: usize = 512 << 10;
+const CHUNK_BYTES: usize = 1 << 20;
 
 /// How to read an input.
 #[derive(Clone, Debug)]
@@ -83,13 +83,18 @@ impl<'a> Reader<'a> {
         if self.finished {
             return None;
         }
-        buffer.clear();
-        buffer.append(&mut self.carry);
-        let filled = self.source.fill(&mut buffer, CHUNK_BYTES);
+        // A buffer keeps its length from chunk to chunk, so that it is zeroed only once.
+        let (carried, room) = (self.carry.len(), self.carry.len() + CHUNK_BYTES);
+        if buffer.len() < room {
+            buffer = vec![0; room + room / 16];
+        }
+        buffer[..carried].copy_from_slice(&self.carry);
+        let (count, filled) = self.source.fill(&mut buffer[carried..room]);
+        let content = &buffer[..carried + count];
         let passed_over = usize::try_from(self.resume_at.saturating_sub(self.offset)).unwrap_or(usize::MAX);
-        let framed = self.framer.frame(&buffer, passed_over);
-        self.carry.extend_from_slice(&buffer[framed.length..]);
-        buffer.truncate(framed.length);
+        let framed = self.framer.frame(content, passed_over);
+        self.carry.clear();
+        self.carry.extend_from_slice(&content[framed.length..]);
         self.offset += framed.length as u64;
 
         self.finished = framed.damage.is_some() || !matches!(filled, Ok(false));
@@ -101,7 +106,7 @@ impl<'a> Reader<'a> {
             Ok(at_end) => (at_end && !self.carry.is_empty()).then(|| "the file is cut short".into()),
         });
         self.cut = cause.map(|cause| Cut { offset: self.offset, cause });
-        Some(Chunk { bytes: buffer, packets: framed.packets })
+        Some(Chunk { bytes: buffer, length: framed.length, packets: framed.packets })
     }
 
     /// After the last chunk: where the input was cut, if it was.
@@ -128,13 +133,14 @@ fn unsupported(head: &[u8]) -> FormatError {
 /// A run of whole packets.
 pub struct Chunk {
     bytes: Vec<u8>,
+    length: usize,
     packets: Vec<capture::Packet>,
 }
 
 impl Chunk {
     /// The content that this chunk covers. The chunks of an input follow each other with no gap.
     pub fn bytes(&self) -> &[u8] {
-        &self.bytes
+        &self.bytes[..self.length]
     }
 
     /// Emits the events that need no other packet.

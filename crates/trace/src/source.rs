@@ -66,15 +66,19 @@ impl<'a> Source<'a> {
         self.failure.take()
     }
 
-    /// Appends up to `count` bytes to `buffer`, and says whether that was the last of them. Bytes
-    /// that came before a failure are kept.
-    pub(crate) fn fill(&mut self, buffer: &mut Vec<u8>, count: usize) -> io::Result<bool> {
-        buffer.reserve(self.ahead.len() + count);
-        buffer.append(&mut self.ahead);
-        if let Some(failure) = self.failure.take() {
-            return Err(failure);
+    /// Reads until `buffer` is full. Returns how much was read, and whether that was the last of the
+    /// content or what stopped the reading.
+    pub(crate) fn fill(&mut self, buffer: &mut [u8]) -> (usize, io::Result<bool>) {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read(&mut buffer[filled..]) {
+                Ok(0) => return (filled, Ok(true)),
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return (filled, Err(error)),
+            }
         }
-        Ok(self.stream.by_ref().take(count as u64).read_to_end(buffer)? < count)
+        (filled, Ok(false))
     }
 }
 

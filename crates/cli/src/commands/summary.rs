@@ -28,7 +28,7 @@ pub fn describe(summary: &Summary, dataset: &Path) -> Vec<String> {
         let body = vantage(kind)
             .into_iter()
             .chain(figures(kind))
-            .chain(curve(kind))
+            .chain(curve(kind, summary.observed_seconds))
             .chain(advice(kind, summary.target_freshness));
         lines.extend(body.map(|line| format!("  {line}")));
         lines.push(String::new());
@@ -129,8 +129,13 @@ fn figures(kind: &KindSummary) -> Vec<String> {
     columns(&rows, |column| column == 1)
 }
 
-fn curve(kind: &KindSummary) -> Vec<String> {
-    let points: Vec<_> = kind.curve.iter().filter(|point| SHOWN_TTLS.contains(&point.ttl)).collect();
+/// A TTL longer than the trace would only show the trace's length.
+fn curve(kind: &KindSummary, observed_seconds: f64) -> Vec<String> {
+    let points: Vec<_> = kind
+        .curve
+        .iter()
+        .filter(|point| SHOWN_TTLS.contains(&point.ttl) && point.ttl <= 1.1 * observed_seconds)
+        .collect();
     let row = |label: &str, cells: Vec<String>| {
         (!cells.is_empty()).then(|| [label.to_owned()].into_iter().chain(cells).collect())
     };

@@ -1,6 +1,6 @@
 //! What a cache saw of one record, and the estimate of freshness that follows.
 
-use super::{Estimate, Method, UpdateProcess, parametric::Renewal};
+use super::{Estimate, Method, UpdateProcess, parametric::Edge};
 use crate::numeric::grid_index;
 
 /// The update process is fitted to the first so many downloads, which bounds memory. Hits are
@@ -165,7 +165,7 @@ impl Observation {
             cells.iter().filter(|cell| cell.gap > 0.0 && cell.age > 0.0).map(|cell| cell.count * chance(cell)).sum()
         };
         let point = stale(&|x| process.chance_within(x));
-        let extreme = |models: &[Renewal], pick: fn(f64, f64) -> f64| {
+        let extreme = |models: &[Edge], pick: fn(f64, f64) -> f64| {
             models.iter().map(|model| stale(&|x| model.within(x))).fold(point, pick)
         };
         let (fewest, most) = (extreme(&process.slowest, f64::min), extreme(&process.fastest, f64::max));

@@ -61,6 +61,33 @@ impl Renewal {
     }
 }
 
+/// One edge of what the data allow for G: a model, with a straight line in its place below `until`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Edge {
+    model: Renewal,
+    until: f64,
+    intercept: f64,
+    slope: f64,
+}
+
+impl Edge {
+    fn of(model: Renewal) -> Self {
+        Self { model, until: 0.0, intercept: 0.0, slope: 0.0 }
+    }
+
+    /// Draws the line through G at `gap` and at `other`. G is concave, so inside the gap it lies
+    /// above that line if `other` is 0, and below it if `other` is beyond the gap.
+    pub(super) fn straighten(&mut self, gap: f64, other: f64) {
+        self.slope = (self.model.within(other) - self.model.within(gap)) / (other - gap);
+        (self.until, self.intercept) = (gap, (self.model.within(gap) - self.slope * gap).max(0.0));
+    }
+
+    #[inline]
+    pub(super) fn within(&self, x: f64) -> f64 {
+        if x < self.until { self.intercept + self.slope * x } else { self.model.within(x) }
+    }
+}
+
 /// The life of one version, counted from the download that first showed it.
 #[derive(Clone, Copy)]
 struct Run {
@@ -100,8 +127,8 @@ pub(super) struct Fitted {
     /// Poisson at the lower end of its rate's interval, at its estimate, and at the upper end.
     pub(super) poisson: [Renewal; 3],
     /// For each shape that the data allow, its lowest and its highest rate.
-    pub(super) slowest: Vec<Renewal>,
-    pub(super) fastest: Vec<Renewal>,
+    pub(super) slowest: Vec<Edge>,
+    pub(super) fastest: Vec<Edge>,
 }
 
 struct Likelihood {
@@ -226,7 +253,7 @@ pub(super) fn fit(downloads: &[Download], changes: usize, span: f64) -> Fitted {
     let top = highest(&peaks);
     let level = top.value - CONFIDENCE_DROP;
     let edges = peaks.iter().filter(|peak| peak.value >= level).map(|peak| likelihood.edges(peak, level));
-    let (slowest, fastest) = edges.map(|[slow, fast]| (slow, fast)).unzip();
+    let (slowest, fastest) = edges.map(|[slow, fast]| (Edge::of(slow), Edge::of(fast))).unzip();
     let is_rejected = top.value - poisson_peak.value > REJECTION_DROP;
     let best = if is_rejected { Renewal { shape: top.shape, rate: top.log_rate.exp() } } else { poisson };
     Fitted { best, poisson: [slow, poisson, fast], slowest, fastest }

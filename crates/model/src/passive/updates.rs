@@ -3,7 +3,7 @@
 use super::{
     AgeBounds, Interval, Method,
     observation::Download,
-    parametric::{self, Fitted, Renewal},
+    parametric::{self, Edge, Fitted, Renewal},
 };
 use crate::Distribution;
 
@@ -20,16 +20,27 @@ pub struct UpdateProcess {
     /// PASS's estimate of G, and the time below which it took the density as flat.
     residual: Option<(Distribution, f64)>,
     pub(super) poisson: [Renewal; 3],
-    pub(super) slowest: Vec<Renewal>,
-    pub(super) fastest: Vec<Renewal>,
+    pub(super) slowest: Vec<Edge>,
+    pub(super) fastest: Vec<Edge>,
 }
 
 impl UpdateProcess {
     pub(super) fn fit(downloads: &[Download]) -> Option<Self> {
         let span = Some(downloads.last()?.time - downloads.first()?.time).filter(|&span| span > 0.0)?;
         let changes = downloads.iter().filter(|download| download.changed).count();
-        let Fitted { best, poisson, slowest, fastest } = parametric::fit(downloads, changes, span);
-        let residual = (changes >= MIN_CHANGES_FOR_PASS).then(|| pass(downloads, span, &best, &poisson[1])).flatten();
+        let Fitted { best, poisson, mut slowest, mut fastest } = parametric::fit(downloads, changes, span);
+        let short_gap = short_gap(downloads, span);
+        // Updates that come in bursts may do anything between two downloads, so no family is trusted there.
+        if best.shape > 0.0 {
+            slowest.iter_mut().for_each(|edge| edge.straighten(short_gap, 0.0));
+            fastest.iter_mut().for_each(|edge| edge.straighten(short_gap, 2.0 * short_gap));
+        }
+        let is_resolved = changes >= MIN_CHANGES_FOR_PASS && best.within(short_gap) <= MAX_UNRESOLVED_CHANCE;
+        // Where updates are rare, a fraction of their mean interval is fine enough, and far less noisy.
+        let residual = is_resolved.then(|| short_gap.max(0.1 / poisson[1].rate)).and_then(|flat| {
+            let bounds = AgeBounds::from_downloads(downloads.iter().map(|download| (download.time, download.changed)), flat);
+            Some((bounds.concave(flat)?, flat))
+        });
         Some(Self { best, residual, poisson, slowest, fastest })
     }
 
@@ -77,16 +88,9 @@ impl UpdateProcess {
     }
 }
 
-fn pass(downloads: &[Download], span: f64, best: &Renewal, poisson: &Renewal) -> Option<(Distribution, f64)> {
+/// The gap between downloads that one in ten is shorter than.
+fn short_gap(downloads: &[Download], span: f64) -> f64 {
     let mut gaps: Vec<f64> = downloads.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
-    let tenth = gaps.len() / 10;
-    let mean_gap = span / gaps.len() as f64;
-    let short_gap = gaps.select_nth_unstable_by(tenth, f64::total_cmp).1.max(0.05 * mean_gap);
-    if best.within(short_gap) > MAX_UNRESOLVED_CHANCE {
-        return None;
-    }
-    // Where updates are rare, a fraction of their mean interval is fine enough, and far less noisy.
-    let flat = short_gap.max(0.1 / poisson.rate);
-    let bounds = AgeBounds::from_downloads(downloads.iter().map(|download| (download.time, download.changed)), flat);
-    Some((bounds.concave(flat)?, flat))
+    let (tenth, mean) = (gaps.len() / 10, span / gaps.len() as f64);
+    gaps.select_nth_unstable_by(tenth, f64::total_cmp).1.max(0.05 * mean)
 }

@@ -96,6 +96,7 @@ pub fn analyze(
             records: encoders.1.row_group(),
             updates: encoders.2.row_group(),
             totals: Totals::default(),
+            last_key: Default::default(),
         };
         snapshot
             .load(buckets.clone(), &options.window)?

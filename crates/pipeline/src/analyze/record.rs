@@ -6,7 +6,7 @@ use ttlscope_event::{Kind, Timestamp, Ttl, Word, words};
 use ttlscope_model::{Estimate, GapRecorder, GapStatistics, Gaps, UpdateProcess};
 use ttlscope_sim::Ages;
 use ttlscope_store::{
-    RowGroupBuilder, Timeline,
+    Label, RecordId, RowGroupBuilder, Timeline,
     tables::{InterarrivalRow, Interarrivals, RecordRow, Records, UpdateRow, Updates},
 };
 
@@ -57,6 +57,8 @@ pub(super) struct Sinks {
     pub(super) records: RowGroupBuilder<Records>,
     pub(super) updates: RowGroupBuilder<Updates>,
     pub(super) totals: Totals,
+    /// The last key written, and its number in these row groups.
+    pub(super) last_key: (String, u32),
 }
 
 /// Holds the buffers that one record after another reuses.
@@ -91,10 +93,14 @@ impl RecordAnalyzer {
         qtype.clear();
         // Writing to a string cannot fail.
         let _ = id.qtype.map(|known| write!(qtype, "{known}"));
+        if sinks.last_key.0 != id.key {
+            id.key.clone_into(&mut sinks.last_key.0);
+            sinks.last_key.1 += 1;
+        }
         let demand = &exchanges.demand;
         let mut row = RecordRow {
             kind: id.kind.as_str(),
-            key: id.key,
+            key: Label { number: sinks.last_key.1, text: id.key },
             qtype: id.qtype.map(|_| qtype.as_str()),
             requests: demand.len() as u64,
             first_ts: demand.first().map(|exchange| exchange.ts),
@@ -111,7 +117,7 @@ impl RecordAnalyzer {
         times.extend(demand.iter().map(|exchange| exchange.ts.micros()));
         flags.clear();
 
-        let gaps = write_interarrivals(&row, demand.iter().map(|exchange| exchange.ts), &mut sinks.interarrivals);
+        let gaps = write_interarrivals(id, &row, demand.iter().map(|exchange| exchange.ts), &mut sinks.interarrivals);
         let observed = Observed::of(id.kind, exchanges, timeline.rows[0].facts.ts, context);
         describe_observed(&observed, &mut row, flags);
         if let Some(ttl) = observed.ttl.filter(|_| row.requests > 0) {
@@ -168,16 +174,18 @@ impl RecordAnalyzer {
 }
 
 fn write_interarrivals(
+    id: RecordId<'_>,
     record: &RecordRow<'_>,
     times: impl Iterator<Item = Timestamp>,
     sink: &mut RowGroupBuilder<Interarrivals>,
 ) -> Gaps {
     let (mut recorder, mut previous) = (GapRecorder::default(), None::<Timestamp>);
+    let qtype = id.qtype.zip(record.qtype).map(|(code, text)| Label { number: code.0.into(), text });
     for ts in times {
         let before = previous.replace(ts);
         before.inspect(|before| recorder.push(ts.micros().abs_diff(before.micros())));
         let gap = before.map(|before| ts.seconds_since(before));
-        sink.push(&InterarrivalRow { kind: record.kind, key: record.key, qtype: record.qtype, ts, gap });
+        sink.push(&InterarrivalRow { kind: id.kind, key: record.key, qtype, ts, gap });
     }
     previous.inspect(|_| recorder.push_open());
     recorder.finish()
@@ -271,7 +279,7 @@ fn write_updates(process: &UpdateProcess, record: &mut RecordRow<'_>, sink: &mut
     }
     // From an eighth of the mean to eight times it, four points to each doubling.
     for interval in (-12..=12).map(|step| mean * (f64::from(step) / 4.0).exp2()) {
-        let (kind, key, qtype, method) = (record.kind, record.key, record.qtype, process.method().name());
+        let (kind, key, qtype, method) = (record.kind, record.key.text, record.qtype, process.method().name());
         sink.push(&UpdateRow {
             kind,
             key,

@@ -70,7 +70,7 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(&mut self) -> Sent {
+    pub(super) fn finish(mut self) -> Sent {
         self.jobs.send(Job::Commit(std::mem::take(&mut self.finished).batches))
     }
 

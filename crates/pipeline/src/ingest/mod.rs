@@ -162,10 +162,8 @@ fn attempt(shared: &Shared<'_>, inputs: &[Input], report: &mut IngestReport, set
         let writing = scope.spawn(move || writer.run(job_receiver));
         let mut collector = Collector::new(shared, jobs);
         // This fails only if the writer has, and that says why.
-        let _ = shared
-            .cores
-            .in_order(ahead, feed, decode, |decoded| collector.take(decoded))
-            .and_then(|()| collector.finish());
+        let read = shared.cores.in_order(ahead, feed, decode, |decoded| collector.take(decoded));
+        let _ = read.and_then(move |()| collector.finish());
         writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }

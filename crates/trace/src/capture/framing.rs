@@ -136,6 +136,7 @@ impl Framer {
         if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) }
     }
 
+    #[inline(always)]
     fn step(&mut self, bytes: &[u8]) -> Step {
         let Some(&[m0, m1, m2, m3, v0, v1, _, _, b0, b1, b2, b3]) = bytes.first_chunk() else { return Ok(None) };
         let magic = [m0, m1, m2, m3];

@@ -88,6 +88,7 @@ enum Next<'a> {
 }
 
 /// The header that follows a link header, and that header's length.
+#[inline(always)]
 fn link_header(link_type: u16, bytes: &[u8]) -> Result<(Layer, usize), Skip> {
     let ether_type_at = |offset| Ok(Layer::EtherType(word(bytes, offset).ok_or("malformed_link")?));
     Ok(match link_type {
@@ -104,11 +105,20 @@ fn link_header(link_type: u16, bytes: &[u8]) -> Result<(Layer, usize), Skip> {
     })
 }
 
+#[inline(always)]
 pub(super) fn is_known_link(link_type: u16) -> bool {
     link_type == 1 || link_header(link_type, &[0; 16]).is_ok()
 }
 
+#[inline(always)]
 pub(super) fn from_link<'a>(link_type: u16, bytes: &'a [u8], options: &Options) -> Result<(Content, &'a [u8]), Skip> {
+    // Nearly every packet of a DNS capture takes this way, which needs no loop.
+    if let (1, Some(IPV4), Some(0x45)) = (link_type, word(bytes, 12), bytes.get(14))
+        && let Ok(Next::Inner(Layer::Protocol { number: 17, addresses, missing }, rest)) = ip(&bytes[14..])
+        && let Ok(Next::Found(content, payload)) = udp(addresses, rest, missing, options)
+    {
+        return Ok((content, payload));
+    }
     let (layer, length) = link_header(link_type, bytes)?;
     peel(layer, bytes.get(length..).ok_or("malformed_link")?, options)
 }
@@ -124,6 +134,7 @@ pub(super) fn from_protocol<'a>(
     peel(Layer::Protocol { number, addresses, missing }, bytes, options)
 }
 
+#[inline(never)]
 fn peel<'a>(mut layer: Layer, mut bytes: &'a [u8], options: &Options) -> Result<(Content, &'a [u8]), Skip> {
     for _ in 0..MAX_HEADERS {
         let next = match layer {
@@ -152,6 +163,7 @@ fn inner(layer: Layer, bytes: &[u8], header_length: usize) -> Option<Next<'_>> {
 }
 
 /// The headers between the link and IP. `None` if the header is cut short.
+#[inline(always)]
 fn shim(ether_type: u16, bytes: &[u8]) -> Option<Result<Next<'_>, Skip>> {
     let (layer, length) = match ether_type {
         ETHERNET => (Layer::EtherType(word(bytes, 12)?), 14),
@@ -187,10 +199,12 @@ fn shim(ether_type: u16, bytes: &[u8]) -> Option<Result<Next<'_>, Skip>> {
 }
 
 /// Drops link padding, and says how much of the `declared` length was not captured.
+#[inline(always)]
 fn bounded(payload: &[u8], declared: usize) -> (&[u8], usize) {
     (&payload[..declared.min(payload.len())], declared.saturating_sub(payload.len()))
 }
 
+#[inline(always)]
 fn ip(bytes: &[u8]) -> Result<Next<'_>, Skip> {
     const MALFORMED: Skip = "malformed_ip";
     // In both versions, segmentation offload leaves the length at zero.
@@ -225,6 +239,7 @@ fn ip(bytes: &[u8]) -> Result<Next<'_>, Skip> {
     }
 }
 
+#[inline(always)]
 fn protocol<'a>(
     number: u8,
     addresses: Addresses,
@@ -273,11 +288,13 @@ fn gre(bytes: &[u8]) -> Option<Next<'_>> {
     inner(Layer::EtherType(if is_erspan_1 { ETHERNET } else { ether_type }), bytes, length)
 }
 
+#[inline(always)]
 fn ports(bytes: &[u8], options: &Options) -> Option<((u16, u16), bool)> {
     let ports = (word(bytes, 0)?, word(bytes, 2)?);
     Some((ports, options.dns_ports.iter().any(|&port| port == ports.0 || port == ports.1)))
 }
 
+#[inline(always)]
 fn udp<'a>(addresses: Addresses, bytes: &'a [u8], missing: usize, options: &Options) -> Result<Next<'a>, Skip> {
     const MALFORMED: Skip = "malformed_udp";
     let rest = bytes.get(8..).ok_or(MALFORMED)?;

@@ -87,6 +87,7 @@ struct Message<'a> {
 }
 
 impl Message<'_> {
+    #[inline(always)]
     fn emit(
         &self,
         decoder: &mut MessageDecoder,

@@ -1,19 +1,25 @@
 //! From a DNS message on the wire to an event.
 
-use std::num::{NonZeroI32, NonZeroI64};
+mod digest;
+mod wire;
 
-use domain::{
-    base::{ParsedName, Rtype},
-    dep::octseq::Parser,
-};
-use ttlscope_event::{Answer, AnswerKind, ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl, push_label};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use ttlscope_event::{AnswerKind, ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl};
+
+pub(crate) use self::digest::AnswerDigest;
+use self::wire::{Cursor, Record};
 
 pub(crate) const HEADER_BYTES: usize = 12;
 /// RFC 8767, section 4: a TTL with the top bit set is positive, and seven days is the advised cap.
 const HIGH_BIT_TTL: u32 = 604_800;
 const NOERROR: u16 = 0;
 const NXDOMAIN: u16 = 3;
+
+const NS: u16 = 2;
+const CNAME: u16 = 5;
+const SOA: u16 = 6;
+const DNAME: u16 = 39;
+const OPT: u16 = 41;
+const RRSIG: u16 = 46;
 
 /// Why a payload gave no event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,17 +49,10 @@ pub(crate) struct MessageDecoder {
     digest: AnswerDigest,
 }
 
-/// A resource record whose data has not been looked at.
-struct Record<'a> {
-    rtype: Rtype,
-    raw_ttl: u32,
-    /// Positioned at the data, and ending with it.
-    data: Parser<'a, [u8]>,
-}
-
 impl MessageDecoder {
     /// The key and facts of a standard query or its response. `length` is the size that the message
     /// had before any snap length cut it.
+    #[inline]
     pub(crate) fn decode(&mut self, ts: Timestamp, wire: &[u8], length: usize) -> Result<(&str, Facts), Refusal> {
         let header: &[u8; HEADER_BYTES] = wire.first_chunk().ok_or(Refusal::TooShort)?;
         let word = |index: usize| u16::from_be_bytes([header[2 * index], header[2 * index + 1]]);
@@ -67,8 +66,7 @@ impl MessageDecoder {
         facts.rd = Some(flags & 0x0100 != 0);
         facts.bytes = Some(ByteCount::new(length as u64));
 
-        let mut parser = Parser::from_ref(wire);
-        parser.advance(HEADER_BYTES).map_err(|_| Refusal::TooShort)?;
+        let mut parser = Cursor::new(wire, HEADER_BYTES);
         let question = if word(2) == 0 { Err(Refusal::NoQuestion) } else { self.question(&mut parser) };
         facts.qtype = question.ok();
         if phase == Phase::Request {
@@ -82,7 +80,7 @@ impl MessageDecoder {
                 _ if rcode != NOERROR && rcode != NXDOMAIN => AnswerKind::Error,
                 Ok(qtype) => {
                     let counts = [word(2), word(3), word(4), word(5)];
-                    self.answer(parser, counts, Rtype::from_int(qtype.0), &mut facts).unwrap_or(AnswerKind::Unreadable)
+                    self.answer(parser, counts, qtype.0, &mut facts).unwrap_or(AnswerKind::Unreadable)
                 }
                 Err(_) => AnswerKind::Unreadable,
             });
@@ -91,29 +89,24 @@ impl MessageDecoder {
         Ok((key, facts))
     }
 
-    fn question(&mut self, parser: &mut Parser<'_, [u8]>) -> Result<Qtype, Refusal> {
-        let name = ParsedName::parse_ref(parser).map_err(|_| Refusal::BadQuestion)?;
-        let type_and_class = parser.parse_u32_be().map_err(|_| Refusal::BadQuestion)?;
-        self.key.clear();
-        name.iter().filter(|label| !label.is_root()).for_each(|label| push_label(&mut self.key, label.as_slice()));
-        if self.key.is_empty() {
-            self.key.push(b'.');
-        }
-        Ok(Qtype((type_and_class >> 16) as u16))
+    #[inline]
+    fn question(&mut self, parser: &mut Cursor<'_>) -> Result<Qtype, Refusal> {
+        let type_and_class = parser.key(&mut self.key).and_then(|()| parser.take(4)).ok_or(Refusal::BadQuestion)?;
+        Ok(Qtype(u16::from_be_bytes([type_and_class[0], type_and_class[1]])))
     }
 
     /// Fills in the TTL and version. `None`, with `facts` untouched, if the records cannot be read.
     fn answer(
         &mut self,
-        mut parser: Parser<'_, [u8]>,
+        mut parser: Cursor<'_>,
         counts: [u16; 4],
-        qtype: Rtype,
+        qtype: u16,
         facts: &mut Facts,
     ) -> Option<AnswerKind> {
         let [questions, answers, authorities, additionals] = counts;
         for _ in 1..questions {
-            ParsedName::skip(&mut parser).ok()?;
-            parser.advance(4).ok()?;
+            parser.skip_name()?;
+            parser.take(4)?;
         }
         let mut ttl = None;
         let mut shorten = |raw: u32| {
@@ -123,15 +116,15 @@ impl MessageDecoder {
         let (mut has_alias, mut has_data) = (false, false);
         self.digest.clear();
         for _ in 0..answers {
-            let record = next_record(&mut parser)?;
+            let record = parser.record()?;
             shorten(record.raw_ttl);
-            if record.rtype == Rtype::RRSIG && qtype != Rtype::RRSIG {
+            if record.rtype == RRSIG && qtype != RRSIG {
                 continue;
             }
-            let is_alias = record.rtype != qtype && [Rtype::CNAME, Rtype::DNAME].contains(&record.rtype);
+            let is_alias = record.rtype != qtype && [CNAME, DNAME].contains(&record.rtype);
             has_alias |= is_alias;
             has_data |= !is_alias;
-            let rtype = record.rtype.to_int();
+            let rtype = record.rtype;
             self.digest.add(rtype, canonical_data(record, &mut self.rdata)?, is_alias);
         }
 
@@ -140,13 +133,13 @@ impl MessageDecoder {
         if !has_data || rcode == NXDOMAIN {
             let (mut has_soa, mut has_ns) = (false, false);
             for _ in 0..authorities {
-                let mut record = next_record(&mut parser)?;
-                has_ns |= record.rtype == Rtype::NS;
-                if record.rtype == Rtype::SOA {
+                let record = parser.record()?;
+                has_ns |= record.rtype == NS;
+                if record.rtype == SOA {
                     has_soa = true;
-                    record.data.advance(record.data.remaining().checked_sub(4)?).ok()?;
+
                     shorten(record.raw_ttl);
-                    shorten(record.data.parse_u32_be().ok()?);
+                    shorten(u32::from_be_bytes(*record.data.rest().last_chunk()?));
                 }
             }
             if has_soa || rcode == NXDOMAIN {
@@ -156,8 +149,8 @@ impl MessageDecoder {
                     return Some(AnswerKind::Referral);
                 }
                 // BADVERS looks like an empty answer: its code is in the OPT record.
-                let mut rest = (0..additionals).map_while(|_| next_record(&mut parser));
-                if let Some(opt) = rest.find(|record| record.rtype == Rtype::OPT && record.raw_ttl >> 24 != 0) {
+                let mut rest = (0..additionals).map_while(|_| parser.record());
+                if let Some(opt) = rest.find(|record| record.rtype == OPT && record.raw_ttl >> 24 != 0) {
                     facts.status = Some((opt.raw_ttl >> 24 << 4) as u16);
                     return Some(AnswerKind::Error);
                 }
@@ -170,68 +163,30 @@ impl MessageDecoder {
     }
 }
 
-fn next_record<'a>(parser: &mut Parser<'a, [u8]>) -> Option<Record<'a>> {
-    ParsedName::skip(parser).ok()?;
-    let rtype = Rtype::from_int((parser.parse_u32_be().ok()? >> 16) as u16);
-    let raw_ttl = parser.parse_u32_be().ok()?;
-    let length = parser.parse_u16_be().ok()?;
-    Some(Record { rtype, raw_ttl, data: parser.parse_parser(length.into()).ok()? })
-}
-
 /// A record's data with its names expanded and in lower case.
-fn canonical_data<'a>(mut record: Record<'a>, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
-    let data = &mut record.data;
-    let (prefix, names) = match record.rtype {
-        Rtype::CNAME | Rtype::DNAME | Rtype::NS | Rtype::PTR | Rtype::MB | Rtype::MG | Rtype::MR | Rtype::NSEC => {
-            (0, 1)
-        }
-        Rtype::SOA | Rtype::MINFO | Rtype::RP => (0, 2),
-        Rtype::MX | Rtype::AFSDB | Rtype::RT | Rtype::KX | Rtype::SVCB | Rtype::HTTPS => (2, 1),
-        Rtype::SRV => (6, 1),
-        _ => return Some(&data.octets_ref()[data.pos()..data.len()]),
+#[inline]
+fn canonical_data<'a>(Record { rtype, mut data, .. }: Record<'a>, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+    // The bytes before the names, and the number of names.
+    let (prefix, names) = match rtype {
+        // Also MB, MG, MR, PTR and NSEC.
+        NS | CNAME | DNAME | 7..=9 | 12 | 47 => (0, 1),
+        // Also MINFO and RP.
+        SOA | 14 | 17 => (0, 2),
+        // MX, AFSDB, RT, KX, SVCB and HTTPS.
+        15 | 18 | 21 | 36 | 64 | 65 => (2, 1),
+        // SRV.
+        33 => (6, 1),
+        _ => return Some(data.rest()),
     };
     scratch.clear();
-    scratch.extend_from_slice(data.peek(prefix).ok()?);
-    data.advance(prefix).ok()?;
+    scratch.extend_from_slice(data.take(prefix)?);
     for _ in 0..names {
-        for label in &ParsedName::parse_ref(data).ok()? {
+        data.labels(|label| {
             scratch.push(label.len() as u8);
-            scratch.extend(label.as_slice().iter().map(u8::to_ascii_lowercase));
-        }
+            scratch.extend(label.iter().map(u8::to_ascii_lowercase));
+        })?;
+        scratch.push(0);
     }
-    scratch.extend_from_slice(data.peek_all());
+    scratch.extend_from_slice(data.rest());
     Some(scratch)
-}
-
-/// Builds an answer's version from its records, whatever their order and however often each occurs.
-#[derive(Default)]
-pub(crate) struct AnswerDigest {
-    records: Vec<u64>,
-    least_member: Option<u64>,
-}
-
-impl AnswerDigest {
-    pub(crate) fn clear(&mut self) {
-        self.records.clear();
-        self.least_member = None;
-    }
-
-    pub(crate) fn add(&mut self, rtype: u16, data: &[u8], is_alias: bool) {
-        let digest = xxh3_64_with_seed(data, rtype.into());
-        self.records.push(digest);
-        if !is_alias {
-            self.least_member = Some(self.least_member.map_or(digest, |least| least.min(digest)));
-        }
-    }
-
-    pub(crate) fn finish(&mut self, status: u16) -> Answer {
-        self.records.sort_unstable();
-        self.records.dedup();
-        let start = xxh3_64_with_seed(&[], status.into());
-        let digest = self.records.iter().fold(start, |digest, record| xxh3_64_with_seed(&record.to_le_bytes(), digest));
-        Answer {
-            version: NonZeroI64::new(digest as i64).unwrap_or(NonZeroI64::MAX),
-            member: self.least_member.map(|least| NonZeroI32::new(least as i32).unwrap_or(NonZeroI32::MAX)),
-        }
-    }
 }

@@ -1,0 +1,32 @@
+//! From packets to Parquet.
+
+use std::{fs, path::Path, process::Command};
+
+use crate::measure::{TTLSCOPE, compare, cost, shared};
+
+/// `TTLSCOPE_CAPTURE`, or else the reference workload of five million packets.
+fn capture(folder: &Path) -> String {
+    if let Some(given) = std::env::var_os("TTLSCOPE_CAPTURE") {
+        return std::path::absolute(given).expect("a path").display().to_string();
+    }
+    cost(&["rustc", "-O", &shared().join("tools/isp_trace.rs").display().to_string(), "-o", "generate"], folder);
+    cost(&["./generate", "day.pcap", "2500000", "1000000", "86400", "7"], folder);
+    "day.pcap".into()
+}
+
+pub fn ingest() {
+    let scratch = tempfile::tempdir().expect("a scratch folder");
+    let (folder, script) = (scratch.path(), shared().join("tools/parse_only.lua").display().to_string());
+    let capture = capture(folder);
+    let output = Command::new(TTLSCOPE).args(["ingest", &capture, "-o", "out", "--json"]).current_dir(folder).output();
+    let report: serde_json::Value = serde_json::from_slice(&output.expect("it runs").stdout).expect("a report");
+    let commands = [
+        ("dnsjit, parsing only", vec!["dnsjit", &script, &capture]),
+        ("`ingest`", vec![TTLSCOPE, "ingest", &capture, "-o", "out"]),
+        ("`ingest --threads 1`", vec![TTLSCOPE, "ingest", &capture, "-o", "out", "--threads", "1"]),
+    ];
+    compare(&commands, folder, report["read"].as_f64().expect("a count"), || {
+        _ = fs::remove_dir_all(folder.join("out"))
+    });
+    println!("\nSeconds of work by stage: {}", report["stage_seconds"]);
+}

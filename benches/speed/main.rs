@@ -1,0 +1,19 @@
+//! Speed and memory, each beside a peer in the same run: `cargo bench --bench speed [-- NAME...]`.
+//!
+//! `docs/performance.md` lists the benchmarks, and what they need.
+
+mod capture;
+mod measure;
+mod pass;
+
+const BENCHMARKS: [(&str, fn()); 2] = [("ingest", capture::ingest), ("pass", pass::run)];
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for (name, run) in
+        BENCHMARKS.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
+    {
+        println!("\n## {name}\n");
+        run();
+    }
+}
