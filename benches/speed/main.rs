@@ -3,10 +3,12 @@
 //! `docs/performance.md` lists the benchmarks, and what they need.
 
 mod capture;
+mod logs;
 mod measure;
 mod pass;
 
-const BENCHMARKS: [(&str, fn()); 2] = [("ingest", capture::ingest), ("pass", pass::run)];
+const BENCHMARKS: [(&str, fn()); 4] =
+    [("ingest", capture::ingest), ("logs", logs::bind), ("rescan", logs::rescan), ("pass", pass::run)];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

@@ -42,7 +42,9 @@ fn an_unreadable_file_is_named_and_does_not_block_the_others() {
 fn a_quiet_capture_is_a_warning_and_an_empty_dataset_says_what_was_there() {
     let sandbox = Sandbox::new();
     sandbox.capture("in.pcap", &queries(5300, 4));
-    sandbox.run("ingest in.pcap -o out").expect(0, "warning: in.pcap: no DNS message and no TCP opening in 4 packets");
+    sandbox
+        .run("ingest in.pcap -o out")
+        .expect(0, "warning: in.pcap: no DNS message, TCP opening or other request in 4 packets");
     sandbox.run("analyze out").expect(1, "4 udp_other_port");
     sandbox.run("run in.pcap -o out").expect(1, "4 udp_other_port");
     let summary = sandbox.json("run in.pcap -o out --dns-port 5300");

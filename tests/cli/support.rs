@@ -64,6 +64,13 @@ impl Sandbox {
         self
     }
 
+    pub fn copy(&self, folder: &Path, name: &str) -> &Self {
+        for file in files_under(folder) {
+            self.write(&format!("{name}/{}", file.strip_prefix(folder).unwrap().display()), fs::read(&file).unwrap());
+        }
+        self
+    }
+
     pub fn capture(&self, name: &str, packets: &[Timed]) -> &Self {
         self.write(name, pcap(RAW_IP, packets))
     }
@@ -132,6 +139,34 @@ pub fn files_under(folder: &Path) -> Vec<PathBuf> {
         paths.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect();
     files.sort();
     files
+}
+
+/// BIND's log of one query a second for each of `seconds`, from 2026-05-01T00:00:00Z.
+pub fn bind_log(seconds: std::ops::Range<u32>) -> String {
+    let line = |at: u32| {
+        format!(
+            "{:02}-May-2026 {:02}:{:02}:{:02}.000 client 10.9.8.7#5: query: n{}.test IN A +\n",
+            1 + at / 86_400,
+            at / 3600 % 24,
+            at / 60 % 60,
+            at % 60,
+            at % 7
+        )
+    };
+    seconds.map(line).collect()
+}
+
+impl Sandbox {
+    /// The seconds of [`bind_log`] that a dataset's files hold, in order.
+    pub fn seconds(&self, dataset: &str) -> Vec<u32> {
+        let mut seconds: Vec<u32> = self
+            .table(&format!("{dataset}/events"))
+            .iter()
+            .map(|event| (number(&event["ts"]) / 1e6) as u32 - 1_777_593_600)
+            .collect();
+        seconds.sort_unstable();
+        seconds
+    }
 }
 
 pub fn corpus() -> PathBuf {

@@ -3,11 +3,17 @@
 use std::{num::NonZeroUsize, path::PathBuf};
 
 use clap::{Args, Parser, Subcommand};
-use ttlscope_event::{Timestamp, Ttl};
+use serde::Serialize;
+use ttlscope_event::{Kind, Timestamp, Ttl};
 use ttlscope_model::Distribution;
 use ttlscope_pipeline::Resources;
+use ttlscope_trace::{CodePage, DateOrder, Decimal, Field, Format, TimeUnit, Zone, one_of};
 
-use crate::values::{self, Weight};
+use crate::{
+    commands::Failure,
+    terminal,
+    values::{self, Weight},
+};
 
 /// Per-record cache hit rate and freshness, from packet captures and logs
 #[derive(Parser)]
@@ -39,9 +45,17 @@ pub struct Common {
     /// The memory budget, such as 256MiB or 4GiB [default: 1GiB]
     #[arg(long, global = true, value_name = "SIZE", value_parser = values::memory)]
     pub memory: Option<u64>,
+    /// A job file in TOML, whose keys are this command's flags
+    #[arg(long, global = true, value_name = "FILE")]
+    pub config: Option<PathBuf>,
 }
 
 impl Common {
+    /// Prints `result` as JSON, or else the `lines` that describe it.
+    pub fn print(&self, result: &impl Serialize, lines: impl FnOnce() -> Vec<String>) -> Result<(), Failure> {
+        if self.json { terminal::print_json(result) } else { terminal::print_lines(&lines()) }
+    }
+
     pub fn resources(&self) -> Resources {
         let threads = self.threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);
         Resources { threads, memory_bytes: self.memory.unwrap_or(1 << 30) }
@@ -59,6 +73,15 @@ pub enum Command {
     /// Rewrite a dataset's derived tables and summary
     #[command(after_help = "Example:\n  ttlscope analyze out --from 2026-01-01 --resolver 10.0.0.53")]
     Analyze(AnalyzeArgs),
+    /// Show what is in a dataset, and check it
+    #[command(after_help = "Example:\n  ttlscope status out")]
+    Status(StatusArgs),
+    /// Merge a dataset's small files
+    #[command(after_help = "Example:\n  ttlscope compact out")]
+    Compact(DatasetArg),
+    /// Remove old events. Their inputs stay known, and do not come back
+    #[command(after_help = "Example:\n  ttlscope prune out --before 90d")]
+    Prune(PruneArgs),
     /// Work out one cache by formula, with no trace
     #[command(after_help = "\
 Examples:
@@ -89,21 +112,83 @@ pub struct IngestArgs {
     /// The dataset's folder
     #[arg(short, long, value_name = "DIR")]
     pub output: PathBuf,
-    /// Ports that carry DNS, separated by commas [default: 53]
+    /// Replace each client by a hash, keyed with the content of this file
+    #[arg(long, value_name = "KEYFILE")]
+    pub pseudonymize: Option<PathBuf>,
+    #[command(flatten)]
+    pub reading: ReadingFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct ReadingFlags {
+    /// pcap, dnstap, cdns, bind, unbound, dnsmasq, powerdns, windows-dns, coredns, zeek, suricata, route53, squid, common, csv or jsonl [default: by content]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Ports that carry DNS in a capture, separated by commas [default: 53]
     #[arg(long, visible_alias = "port", value_name = "PORT", value_delimiter = ',')]
     pub dns_port: Vec<u16>,
+    /// The year of each file's first line, where times have none [default: by the file's date]
+    #[arg(long, value_parser = clap::value_parser!(i16).range(1970..9999))]
+    pub year: Option<i16>,
+    /// The zone of times that have none: Europe/Berlin, +05:30 or local [default: UTC]
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub timezone: Option<Zone>,
+    /// Whether 01/02/2026 has the day first (dmy) or the month (mdy)
+    #[arg(long, value_name = "ORDER", value_parser = one_of::<DateOrder>)]
+    pub date_order: Option<DateOrder>,
+    /// The code page of text that is not UTF-8 or UTF-16 [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<CodePage>,
+    /// A table's columns by heading or position, as in ts=when,key=3. Also client, ttl, answer, bytes, hit, qtype, no_cache and date
+    #[arg(long, value_name = "FIELD=COLUMN", value_delimiter = ',', value_parser = values::column)]
+    pub columns: Vec<(Field, String)>,
+    /// What a table's numeric times count: s, ms, us, ns or excel [default: by their size]
+    #[arg(long, value_name = "UNIT", value_parser = one_of::<TimeUnit>)]
+    pub time_unit: Option<TimeUnit>,
+    /// A table's decimal mark: point or comma [default: by its numbers]
+    #[arg(long, value_name = "MARK", value_parser = one_of::<Decimal>)]
+    pub decimal: Option<Decimal>,
+    /// What a table's keys are: generic, dns, http or tcp [default: generic]
+    #[arg(long, value_parser = one_of::<Kind>)]
+    pub kind: Option<Kind>,
+}
+
+#[derive(Args)]
+pub struct DatasetArg {
+    /// The dataset's folder
+    #[arg(value_name = "DIR")]
+    pub dataset: PathBuf,
+}
+
+#[derive(Args)]
+pub struct StatusArgs {
+    #[command(flatten)]
+    pub of: DatasetArg,
+    /// Check only the files' names and sizes, without reading them
+    #[arg(long)]
+    pub quick: bool,
+}
+
+#[derive(Args)]
+pub struct PruneArgs {
+    #[command(flatten)]
+    pub of: DatasetArg,
+    /// Events before this go: 2026-01-31, 2026-01-31T08:00Z, epoch seconds, or an age such as 90d
+    #[arg(long, value_name = "TIME", value_parser = values::instant)]
+    pub before: Timestamp,
 }
 
 #[derive(Args)]
 pub struct AnalyzeArgs {
-    /// The dataset's folder
-    #[arg(value_name = "DIR")]
-    pub dataset: PathBuf,
+    #[command(flatten)]
+    pub of: DatasetArg,
     #[command(flatten)]
     pub analysis: AnalysisFlags,
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "Analysis")]
 pub struct AnalysisFlags {
     /// Only events from this time on: 2026-01-31, 2026-01-31T08:00Z, epoch seconds, or an age such as 7d
     #[arg(long, value_name = "TIME", value_parser = values::instant)]

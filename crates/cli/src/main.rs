@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod job;
 mod terminal;
 mod values;
 
@@ -11,7 +12,7 @@ use clap::Parser;
 
 use crate::{
     args::{Cli, Command},
-    commands::Failure,
+    commands::{Failure, Outcome},
 };
 
 /// It maps memory in huge pages. Faulting in the budget 4 KiB at a time took a fifth of `ingest`.
@@ -19,18 +20,24 @@ use crate::{
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let Cli { command, common } = Cli::parse();
-    let outcome = match command {
-        Command::Run(args) => commands::run(&args, &common),
-        Command::Ingest(args) => commands::ingest(&args, &common),
-        Command::Analyze(args) => commands::analyze(&args, &common),
-        Command::Model(args) => commands::model(&args, &common),
-    };
+    let outcome = job::arguments().map_err(Failure::Usage).and_then(|arguments| dispatch(Cli::parse_from(arguments)));
     match outcome {
         Ok(status) => ExitCode::from(status as u8),
         Err(failure) => {
             terminal::error(&failure.to_string());
             ExitCode::from(if matches!(failure, Failure::Usage(_)) { 2 } else { 1 })
         }
+    }
+}
+
+fn dispatch(Cli { command, common }: Cli) -> Outcome {
+    match command {
+        Command::Run(args) => commands::run(&args, &common),
+        Command::Ingest(args) => commands::ingest(&args, &common),
+        Command::Analyze(args) => commands::analyze(&args, &common),
+        Command::Status(args) => commands::status(&args, &common),
+        Command::Compact(args) => commands::compact(&args, &common),
+        Command::Prune(args) => commands::prune(&args, &common),
+        Command::Model(args) => commands::model(&args, &common),
     }
 }

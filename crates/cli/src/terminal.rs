@@ -34,6 +34,10 @@ pub fn warning(message: &str) {
     say("warning", message);
 }
 
+pub fn note(message: &str) {
+    say("note", message);
+}
+
 /// A reader that has seen enough and closed the pipe is not an error.
 fn write_out(text: &str) -> Result<(), Failure> {
     let mut out = io::stdout().lock();

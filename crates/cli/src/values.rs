@@ -4,6 +4,7 @@ use jiff::{civil::DateTime, tz::Offset};
 use ttlscope_event::{Timestamp, Ttl};
 use ttlscope_model::parse_duration;
 use ttlscope_pipeline::Resources;
+use ttlscope_trace::{Field, one_of};
 
 const MAX_SWEEP: usize = 200;
 
@@ -37,13 +38,18 @@ pub fn instant(text: &str) -> Result<Timestamp, String> {
     let micros = if let Ok(seconds) = text.parse::<f64>() {
         seconds.is_finite().then(|| (seconds * 1e6).round() as i64)
     } else if let Ok(age) = parse_duration(text) {
-        Some(jiff::Timestamp::now().as_microsecond() - (age * 1e6) as i64)
+        Some(Timestamp::now().micros() - (age * 1e6) as i64)
     } else {
         let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
         text.parse::<jiff::Timestamp>().or_else(|_| in_utc()).ok().map(jiff::Timestamp::as_microsecond)
     };
     let expected = "give a date (2026-01-31), a time (2026-01-31T08:00Z), epoch seconds, or an age (7d)";
     micros.and_then(Timestamp::from_micros).ok_or_else(|| expected.into())
+}
+
+pub fn column(text: &str) -> Result<(Field, String), String> {
+    let (field, column) = text.split_once('=').ok_or("write FIELD=COLUMN, as in ts=when")?;
+    Ok((one_of(field.trim())?, column.trim().into()))
 }
 
 /// TTLs in seconds.

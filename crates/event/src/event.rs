@@ -79,6 +79,8 @@ pub struct Facts {
     pub bytes: Option<ByteCount>,
     /// The cache's own verdict.
     pub cache_status: Option<CacheStatus>,
+    /// Whether the client forbade a cached answer.
+    pub no_cache: Option<bool>,
     /// The DNS flag "recursion desired".
     pub rd: Option<bool>,
     /// The DNS flag "authoritative answer".
@@ -103,6 +105,7 @@ impl Facts {
             answer_kind: None,
             bytes: None,
             cache_status: None,
+            no_cache: None,
             rd: None,
             aa: None,
             txid: None,

@@ -23,6 +23,15 @@ impl Tally {
         add(&mut self.skipped, reason, count);
     }
 
+    /// Counts packets or lines as used, or as skipped for the given reason.
+    #[inline]
+    pub fn settle(&mut self, outcome: Result<(), &str>, count: u64) {
+        match outcome {
+            Ok(()) => self.used += count,
+            Err(reason) => self.skip(reason, count),
+        }
+    }
+
     /// Counts something outside the balance.
     pub fn note(&mut self, what: &str, count: u64) {
         add(&mut self.noted, what, count);

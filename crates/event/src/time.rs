@@ -24,6 +24,11 @@ impl Timestamp {
         (Self::MIN.0..=Self::MAX.0).contains(&micros).then_some(Self(micros))
     }
 
+    /// The present.
+    pub fn now() -> Self {
+        Self(jiff::Timestamp::now().as_microsecond())
+    }
+
     /// Microseconds since 1970.
     pub fn micros(self) -> i64 {
         self.0

@@ -69,6 +69,8 @@ words! {
         Upstream = "upstream",
         /// Between an authoritative server and its client.
         Origin = "origin",
+/// Between a stub or a tool and its resolver, as the asker saw it.
+Stub = "stub",
     }
 }
 
@@ -101,7 +103,9 @@ words! {
         Miss = "miss",
         /// An expired copy that the source confirmed.
         Revalidated = "revalidated",
-        /// An expired copy, served without asking.
+        /// An expired copy that the source replaced.
+Modified = "modified",
+/// An expired copy, served without asking.
         Stale = "stale",
         /// Answered from configuration or a block list.
         Local = "local",

@@ -14,7 +14,17 @@ pub enum Error {
         /// What the inputs held instead.
         why: String,
     },
+    /// The clients would be written in two ways.
+    #[error("{dataset}: {problem}")]
+    Pseudonyms {
+        /// The dataset's folder.
+        dataset: String,
+        /// How the call differs from the earlier ones.
+        problem: &'static str,
+    },
     /// Another process committed the same content first, and it cannot be read again.
-    #[error("another run added the same content meanwhile; what was not yet committed was dropped, so run this again")]
+    #[error(
+        "another run changed the same content meanwhile; what was not yet committed was dropped, so run this again"
+    )]
     Overtaken,
 }

@@ -8,9 +8,11 @@
 mod analyze;
 mod error;
 mod ingest;
+mod upkeep;
 mod workers;
 
 pub use analyze::{AnalyzeOptions, CURVE_TTLS, KindSummary, Summary, analyze};
 pub use error::Error;
-pub use ingest::{IngestOptions, IngestReport, Problem, ingest};
+pub use ingest::{IngestOptions, IngestReport, Problem, Pseudonyms, ingest};
+pub use upkeep::{Rewritten, Status, compact, prune, status};
 pub use workers::{Progress, Resources};

@@ -44,6 +44,15 @@ pub trait Progress: Sync {
     fn advance(&self, units: u64);
 }
 
+/// Tells nobody.
+pub(crate) struct Silent;
+
+impl Progress for Silent {
+    fn start(&self, _: Option<u64>) {}
+
+    fn advance(&self, _: u64) {}
+}
+
 /// Lets only so many of the stages' threads compute at once.
 pub(crate) struct Cores {
     count: usize,

@@ -1,11 +1,14 @@
 //! Opening a dataset and changing it.
 
-use std::path::Path;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 
 use crate::{
-    Error, FORMAT_VERSION, Manifest, Snapshot, Staged, StagedSegment, Workspace,
+    Error, FORMAT_VERSION, Manifest, Segment, Snapshot, Staged, StagedSegment, Table, Workspace,
     files::{Change, Lock, Root},
     tables,
 };
@@ -39,7 +42,10 @@ impl Dataset {
             }
             let workspace = root.workspace(&lock)?;
             let mut change = Change::default();
-            change.put(&workspace.write_json(&Manifest::default())?, MANIFEST);
+            change.put(
+                &workspace.write_json(&Manifest { format_version: FORMAT_VERSION, ..Manifest::default() })?,
+                MANIFEST,
+            );
             root.commit(&lock, &workspace, &change)?;
         }
         Ok(Self { root })
@@ -79,38 +85,87 @@ impl Dataset {
 
     /// The events as they are now. They stay readable while the snapshot lives.
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
+        self.snapshot_of(|_| true)
+    }
+
+    /// The same, of only the chosen segments.
+    pub fn snapshot_of(&self, is_wanted: impl Fn(&Segment) -> bool) -> Result<Snapshot, Error> {
         let reading = self.root.lock_for_reading()?;
-        Snapshot::new(self.root.clone(), self.manifest()?, reading)
+        let mut manifest = self.manifest()?;
+        manifest.segments.retain(is_wanted);
+        Snapshot::new(self.root.clone(), manifest, reading)
     }
 
     /// Adds `segments` and applies `edit` to the current manifest, as one atomic and durable step.
-    /// If `edit` returns false, nothing changes and neither does the return value.
+    /// The files of segments that `edit` removes are deleted, once nobody reads them: the caller must
+    /// hold no snapshot. If `edit` returns false, nothing changes, and the result is false.
     pub fn commit(
         &self,
         workspace: &Workspace,
         segments: &[StagedSegment],
-        edit: impl FnOnce(&mut Manifest) -> bool,
+        edit: impl Fn(&mut Manifest) -> bool,
     ) -> Result<bool, Error> {
+        let mut removing = None;
+        loop {
+            let lock = self.root.lock_commits()?;
+            let mut manifest = self.read_manifest(&lock)?;
+            let mut removed: BTreeSet<String> = manifest.segments.iter().map(|segment| segment.name.clone()).collect();
+            if !edit(&mut manifest) {
+                return Ok(false);
+            }
+            manifest.segments.iter().for_each(|segment| _ = removed.remove(&segment.name));
+            if !removed.is_empty() && removing.is_none() {
+                drop(lock);
+                removing = Some(self.root.lock_for_removing()?);
+                continue;
+            }
+            let mut change = Change::default();
+            removed.iter().for_each(|name| change.remove(name));
+            for staged in segments {
+                change.put(&staged.file, &staged.segment.name);
+                manifest.segments.push(staged.segment.clone());
+            }
+            change.put(&workspace.write_json(&manifest)?, MANIFEST);
+            return self.root.commit(&lock, workspace, &change).map(|()| true);
+        }
+    }
+
+    /// The manifest, and how the files under `events/` differ from it.
+    pub fn survey_files(&self) -> Result<(Manifest, Vec<Error>), Error> {
         let lock = self.root.lock_commits()?;
-        let mut manifest = self.read_manifest(&lock)?;
-        if !edit(&mut manifest) {
-            return Ok(false);
+        let manifest = self.read_manifest(&lock)?;
+        let mut found: BTreeMap<String, u64> = self.root.list(tables::Events::NAME)?.into_iter().collect();
+        let mut problems = Vec::new();
+        let mut complain = |name: &str, cause: String| problems.push(Error::damaged(&self.root.path(name), cause));
+        for segment in &manifest.segments {
+            match found.remove(&segment.name) {
+                None => complain(&segment.name, "the file is missing".into()),
+                Some(bytes) if bytes != segment.bytes => {
+                    complain(&segment.name, format!("it has {bytes} bytes, and had {}", segment.bytes))
+                }
+                Some(_) => {}
+            }
         }
-        let mut change = Change::default();
-        for staged in segments {
-            change.put(&staged.file, &staged.segment.name);
-            manifest.segments.push(staged.segment.clone());
+        for name in found.keys().filter(|name| name.ends_with(".parquet")) {
+            complain(name, "it is not in the manifest, so other tools count rows that ttlscope does not".into());
         }
-        change.put(&workspace.write_json(&manifest)?, MANIFEST);
-        self.root.commit(&lock, workspace, &change).map(|()| true)
+        Ok((manifest, problems))
+    }
+
+    /// The content of one of the dataset's JSON files, if it is there.
+    pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
+        let _commits = self.root.lock_commits()?;
+        self.root.read_json(name)
     }
 
     /// Replaces derived `tables`, each given as its files in order, and plain `files`, all together.
+    /// If they are an analysis, `analyzed` is the generation that it was made from.
     pub fn publish(
         &self,
         workspace: &Workspace,
         tables: Vec<(&str, Vec<Staged>)>,
         files: &[(&str, Staged)],
+        analyzed: Option<u64>,
     ) -> Result<(), Error> {
         let mut change = Change::default();
         for (table, parts) in tables {
@@ -118,6 +173,13 @@ impl Dataset {
             change.put(&workspace.gather(&named)?, &format!("{table}/{PARTS_FOLDER}"));
         }
         files.iter().for_each(|(name, file)| change.put(file, name));
-        self.root.commit(&self.root.lock_commits()?, workspace, &change)
+        let lock = self.root.lock_commits()?;
+        if analyzed.is_some() {
+            change.put(
+                &workspace.write_json(&Manifest { analyzed_generation: analyzed, ..self.read_manifest(&lock)? })?,
+                MANIFEST,
+            );
+        }
+        self.root.commit(&lock, workspace, &change)
     }
 }

@@ -46,6 +46,10 @@ impl Change {
     pub(crate) fn put(&mut self, staged: &Staged, name: &str) {
         self.moves.push((staged.0.clone(), name.into()));
     }
+
+    pub(crate) fn remove(&mut self, name: &str) {
+        self.removals.push(name.into());
+    }
 }
 
 impl Root {
@@ -92,6 +96,24 @@ impl Root {
     /// Keeps every segment in place. Take it before [`lock_commits`](Self::lock_commits).
     pub(crate) fn lock_for_reading(&self) -> Result<Lock, Error> {
         self.lock(READERS_LOCK, File::lock_shared)
+    }
+
+    /// Waits until no segment is being read. Take it before [`lock_commits`](Self::lock_commits).
+    pub(crate) fn lock_for_removing(&self) -> Result<Lock, Error> {
+        self.lock(READERS_LOCK, File::lock)
+    }
+
+    /// The names and sizes of the files under a folder, at any depth.
+    pub(crate) fn list(&self, name: &str) -> Result<Vec<(String, u64)>, Error> {
+        let (path, mut files) = (self.path(name), Vec::new());
+        for entry in unless_missing(fs::read_dir(&path)).at(&path)?.into_iter().flatten() {
+            let entry = entry.at(&path)?;
+            let (inner, metadata) =
+                (format!("{name}/{}", entry.file_name().to_string_lossy()), entry.metadata().at(&entry.path())?);
+            if metadata.is_dir() { files.extend(self.list(&inner)?) } else { files.push((inner, metadata.len())) }
+        }
+        files.sort();
+        Ok(files)
     }
 
     /// Excludes other commits, and finishes one that a crash interrupted.

@@ -9,7 +9,7 @@ use ttlscope_event::{Activity, Tally};
 pub const FORMAT_VERSION: u32 = 1;
 
 /// The truth about a dataset's events.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Manifest {
     /// See [`FORMAT_VERSION`].
     pub format_version: u32,
@@ -19,12 +19,14 @@ pub struct Manifest {
     pub pieces: Vec<Piece>,
     /// Files that need not be opened while their stamp is the same, by absolute path.
     pub seen: BTreeMap<String, SeenFile>,
-}
-
-impl Default for Manifest {
-    fn default() -> Self {
-        Self { format_version: FORMAT_VERSION, segments: Vec::new(), pieces: Vec::new(), seen: BTreeMap::new() }
-    }
+    /// Rises whenever events are added or removed.
+    pub generation: u64,
+    /// The generation that the derived tables were made from.
+    pub analyzed_generation: Option<u64>,
+    /// The events that `prune` has removed. Their pieces stay, so that they do not come back.
+    pub pruned_events: u64,
+    /// A digest of the key with which clients are pseudonymized.
+    pub pseudonym_key: Option<String>,
 }
 
 impl Manifest {
@@ -38,6 +40,16 @@ impl Manifest {
         let mut total = Tally::default();
         self.pieces.iter().for_each(|piece| total.merge(&piece.tally));
         total
+    }
+
+    /// The number of inputs of each format.
+    pub fn formats(&self) -> BTreeMap<String, u64> {
+        let mut formats = BTreeMap::new();
+        self.pieces
+            .iter()
+            .filter(|piece| piece.start == 0)
+            .for_each(|piece| *formats.entry(piece.format.clone()).or_default() += 1);
+        formats
     }
 
     /// When there were events.
@@ -59,12 +71,14 @@ pub struct Segment {
     pub bytes: u64,
     /// When they happened.
     pub activity: Activity,
+    /// The digest of the unfinished piece that is all it holds. It goes when that piece does.
+    pub unfinished_piece: Option<String>,
 }
 
 /// Bytes `start..end` of an input's decompressed content. A file that grows leaves one piece a run.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Piece {
-    /// Where it was read from. This is not its identity.
+    /// Where it was last seen. This is not its identity.
     pub path: String,
     /// The name of its format.
     pub format: String,
@@ -82,6 +96,10 @@ pub struct Piece {
     pub events: u64,
     /// What became of its packets or lines.
     pub tally: Tally,
+    /// What was assumed in reading it.
+    pub notes: Vec<String>,
+    /// It is a last line with no line end, and is replaced if its file grows.
+    pub is_unfinished: bool,
 }
 
 /// A file as it was when it was last read.

@@ -46,9 +46,10 @@ impl<'a> Unpacker<'a> {
         let flags = u32::from_le_bytes(self.array());
         let flag = |shift: u32| (flags >> shift & 2 != 0).then_some(flags >> shift & 1 != 0);
         let mut facts = Facts {
-            side: word(flags >> 3 & 3),
+            side: word(flags >> 24 & 7),
             answer_kind: word(flags >> 5 & 7),
             cache_status: word(flags >> 8 & 7),
+            no_cache: flag(3),
             rd: flag(11),
             aa: flag(13),
             qtype: self.short_if(flags & HAS_QTYPE != 0).map(Qtype),
@@ -75,7 +76,8 @@ pub(crate) fn pack(facts: &Facts, out: &mut [u8; MAX_PACKED_BYTES]) -> usize {
     let flag = |value: Option<bool>| value.map_or(0, |value| 2 | u32::from(value));
     let mut flags = facts.kind as u32
         | (facts.phase as u32) << 2
-        | facts.side.map_or(0, |side| side as u32 + 1) << 3
+        | facts.side.map_or(0, |side| side as u32 + 1) << 24
+        | flag(facts.no_cache) << 3
         | facts.answer_kind.map_or(0, |kind| kind as u32 + 1) << 5
         | facts.cache_status.map_or(0, |status| status as u32 + 1) << 8
         | flag(facts.rd) << 11
@@ -121,6 +123,7 @@ mod tests {
             answer_kind: AnswerKind::ALL.last().copied(),
             bytes: Some(ByteCount::new(1 << 40)),
             cache_status: CacheStatus::ALL.last().copied(),
+            no_cache: Some(true),
             rd: Some(false),
             aa: Some(true),
             txid: Some(7),

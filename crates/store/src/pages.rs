@@ -34,7 +34,12 @@ fn compress(body: &[u8]) -> io::Result<Bytes> {
     COMPRESSOR.with_borrow_mut(|compressor| {
         let compressor = match compressor {
             Some(compressor) => compressor,
-            None => compressor.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?),
+            None => {
+                let compressor = compressor.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?);
+                // So that a damaged page is an error, and not a wrong number.
+                compressor.include_checksum(true)?;
+                compressor
+            }
         };
         let mut compressed = compressor.compress(body)?;
         compressed.shrink_to_fit();

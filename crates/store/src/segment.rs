@@ -184,6 +184,7 @@ impl<'a> Sorter<'a> {
                         answer_member: facts.member.map(Into::into),
                         bytes: facts.bytes.map(ByteCount::get),
                         cache_status: facts.cache_status,
+                        no_cache: facts.no_cache,
                         rd: facts.rd,
                         aa: facts.aa,
                         txid: facts.txid.map(Into::into),
@@ -220,6 +221,9 @@ impl SegmentWriter {
         let mut activity = Activity::default();
         plan.batches.iter().for_each(|batch| activity.merge(&batch.activity));
         let name = format!("{}/{PARTS_FOLDER}/{}.parquet", Events::NAME, workspace.unique());
-        Ok(StagedSegment { file, segment: Segment { name, rows: plan.bucket_rows.iter().sum(), bytes, activity } })
+        Ok(StagedSegment {
+            file,
+            segment: Segment { name, rows: plan.bucket_rows.iter().sum(), bytes, activity, unfinished_piece: None },
+        })
     }
 }

@@ -126,19 +126,29 @@ impl Snapshot {
         keeps_host_names: bool,
     ) -> Result<Timelines, Error> {
         let mut timelines = Timelines::with_capacity(self.rows(buckets.clone()) as usize, keeps_host_names);
-        self.scan(buckets, window, |batch, path| {
+        self.scan(0..self.footers.len(), buckets, window, |batch, path| {
             timelines.add(batch, window).map_err(|cause| Error::damaged(path, cause))
         })?;
         Ok(timelines)
     }
 
+    /// Reads every event of one of the manifest's segments, and returns their number.
+    pub fn verify(&self, segment: usize) -> Result<u64, Error> {
+        let window = Timestamp::MIN..Timestamp::MAX;
+        self.scan(segment..segment + 1, 0..BUCKETS, &window, |batch, path| {
+            Timelines::with_capacity(0, false).add(batch, &window).map_err(|cause| Error::damaged(path, cause))
+        })?;
+        Ok(self.manifest.segments[segment].rows)
+    }
+
     fn scan(
         &self,
+        segments: Range<usize>,
         buckets: Range<usize>,
         window: &Range<Timestamp>,
         mut visit: impl FnMut(&RecordBatch, &Path) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        for (segment, footer) in self.manifest.segments.iter().zip(&self.footers) {
+        for (segment, footer) in self.manifest.segments[segments.clone()].iter().zip(&self.footers[segments]) {
             let rows = footer.bucket_starts[buckets.start] as usize..footer.bucket_starts[buckets.end] as usize;
             if rows.is_empty() || segment.activity.within(window.start, window.end).bounds().is_none() {
                 continue;

@@ -34,11 +34,11 @@ table! {
         key: Option<Label<'a>>,
         /// The DNS type, such as `AAAA` or `TYPE65280`.
         qtype: Option<Numbered<'a>>,
-        /// Who asked, in a response too.
+        /// Who asked, in a response too. A pseudonym, if they are in use.
         client: Option<Numbered<'a>>,
         /// Who was asked.
         server: Option<Numbered<'a>>,
-        /// `client`, `upstream` or `origin` (at an authoritative server), where the input says. Null for packets.
+        /// `client`, `upstream`, `origin` (at an authoritative server) or `stub` (at the asker), where the input says. Null for packets.
         side: Option<Side>,
         /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
         ttl: Option<f64>,
@@ -52,8 +52,10 @@ table! {
         answer_member: Option<i32>,
         /// Bytes in the DNS message or the object.
         bytes: Option<i64>,
-        /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `stale` or `local`.
+        /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `modified`, `stale` or `local`.
         cache_status: Option<CacheStatus>,
+        /// Whether the client forbade a cached answer, where a log says.
+        no_cache: Option<bool>,
         /// The DNS flag "recursion desired".
         rd: Option<bool>,
         /// The DNS flag "authoritative answer".

@@ -11,7 +11,9 @@ use arrow_array::{
     types::{Float64Type, Int32Type, Int64Type, TimestampMicrosecondType},
 };
 use foldhash::HashMap;
-use ttlscope_event::{ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl, Word, rcode_from_name};
+use ttlscope_event::{
+    ByteCount, Event, EventSink, Facts, Host, Kind, Phase, Qtype, Timestamp, Ttl, Word, rcode_from_name,
+};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
@@ -99,6 +101,17 @@ impl Timelines {
         self.host_names.iter().flatten().map(|(&id, name)| (id, name.as_str()))
     }
 
+    /// Hands every event to `sink`. Its hosts are there if these events came from a sample.
+    pub fn replay(mut self, sink: &mut impl EventSink) {
+        let names = self.host_names.take().unwrap_or_default();
+        let host = |id: Option<HostId>| names.get(&id?).map(|name| name.parse().map_or(Host::Name(name), Host::Ip));
+        self.for_each(|Timeline { id, rows }| {
+            rows.iter().for_each(|row| {
+                sink.push(&Event { key: id.key, client: host(row.client), server: host(row.server), facts: row.facts })
+            });
+        });
+    }
+
     /// Visits each record, by bucket, kind, key and type. That order, and the order of a record's
     /// events, depend on the events alone.
     pub fn for_each(&mut self, mut visit: impl FnMut(Timeline<'_>)) {
@@ -150,6 +163,7 @@ impl Timelines {
         Values::of::<Int64Type>(batch, "bytes")?
             .fill(rows, |row, bytes| row.facts.bytes = Some(ByteCount::new(bytes as u64)));
         Values::of::<Int32Type>(batch, "txid")?.fill(rows, |row, txid| row.facts.txid = Some(txid as u16));
+        fill_flags(batch, "no_cache", rows, |row, no_cache| row.facts.no_cache = no_cache)?;
         fill_flags(batch, "rd", rows, |row, rd| row.facts.rd = rd)?;
         fill_flags(batch, "aa", rows, |row, aa| row.facts.aa = aa)?;
         let names = &mut self.host_names;

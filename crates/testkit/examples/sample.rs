@@ -1,9 +1,11 @@
-//! Writes `resolver.pcap` and `truth.json`, the sample data, to the given folder.
+//! Writes the sample data, uncompressed, to the given folder.
 
 use std::{fs, path::PathBuf};
 
 use ttlscope_testkit::{
+    accuracy::system,
     capture::{RAW_IP, pcap},
+    cycles::Law,
     resolver::Scenario,
 };
 
@@ -14,6 +16,24 @@ fn main() -> std::io::Result<()> {
         Scenario { requests: 20_000, rate: 20_000.0 / 7200.0, names: 400, ttls, update_means, ..Scenario::default() }
             .run();
     fs::write(folder.join("resolver.pcap"), pcap(RAW_IP, &run.both_sides()))?;
+    let (mut bind, mut squid) = (String::new(), String::new());
+    for (index, reply) in system(Law::Constant(30.0), Law::Exponential(300.0)).simulate(100, 1).enumerate() {
+        let (second, client) = (reply.time as u32, format!("10.1.0.{}", index % 9 + 1));
+        bind += &format!(
+            "01-Jan-2026 {:02}:{:02}:{:02}.000 client {client}#4000: query: host{}.example IN A + (10.0.0.53)\n",
+            second / 3600,
+            second / 60 % 60,
+            second % 60,
+            index % 5
+        );
+        let code = if reply.is_hit { "TCP_MEM_HIT" } else { "TCP_MISS" };
+        squid += &format!(
+            "{:.3} 1 {client} {code}/200 1234 GET http://www.example/ - HIER_NONE/- text/html\n",
+            1_767_225_600.0 + reply.time
+        );
+    }
+    fs::write(folder.join("query.log"), bind)?;
+    fs::write(folder.join("access.log"), squid)?;
     let (records, hit_rate, freshness) = (run.records, run.hit_rate, run.freshness);
     fs::write(
         folder.join("truth.json"),

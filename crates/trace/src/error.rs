@@ -9,11 +9,11 @@ pub enum FormatError {
     #[error("{0}")]
     Io(#[from] io::Error),
     /// The content is of no known format.
-    #[error("unknown format: not a pcap or pcapng capture (it starts with \"{0}\")")]
+    #[error("unknown format: not a capture, a known log, or a table with a time and a key (it starts with {0})")]
     Unknown(String),
-    /// The content is recognised, and is not something that can be read.
+    /// The content is recognised, and cannot be read as it is, or without an option.
     #[error("{0}")]
-    Unsupported(&'static str),
+    Unsupported(String),
     /// No packet has a link type that can be decoded.
     #[error("unknown link type {0}: none of its packets can be decoded")]
     LinkType(u16),

@@ -1,20 +1,25 @@
-//! Turns the bytes of a capture into events. Internal: it carries no promise of stability.
+//! Turns the bytes of a capture or log into events. Internal: it carries no promise of stability.
 //!
 //! The work is cut into three steps, so that the costly one can run on many threads:
 //!
-//! 1. A [`Reader`] takes a decompressed [`Source`] and cuts it into [`Chunk`]s of whole packets.
-//! 2. [`Chunk::decode`] needs no state. It emits what each packet gives by itself, and sets aside
-//!    the packets that depend on others as [`Deferred`].
-//! 3. One [`Sequel`] per input takes the deferred packets in file order and emits the rest.
+//! 1. A [`Reader`] takes a decompressed [`Source`] and cuts it into [`Chunk`]s of whole records.
+//! 2. [`Chunk::decode`] needs no state. It emits what each record gives by itself, and sets aside
+//!    the records that depend on others as [`Deferred`].
+//! 3. One [`Sequel`] per input takes the deferred records in file order and emits the rest.
 
 mod capture;
 mod dns;
 mod error;
+mod frames;
+mod options;
 mod reader;
 mod source;
 #[cfg(test)]
 mod tests;
+mod text;
+mod utf16;
 
 pub use error::{Cut, FormatError};
-pub use reader::{Chunk, Deferred, Options, Reader, Sequel};
+pub use options::{CodePage, DateOrder, Decimal, Field, Format, Options, TimeUnit, Zone, one_of};
+pub use reader::{Account, Chunk, Deferred, Reader, Sequel};
 pub use source::Source;

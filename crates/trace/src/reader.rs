@@ -1,48 +1,54 @@
 //! The three steps from bytes to events.
 
-use std::io;
+use std::{collections::BTreeSet, io};
 
-use ttlscope_event::{EventSink, Tally};
+use ttlscope_event::{EventSink, Tally, Timestamp, Word};
 
 use crate::{
-    Cut, FormatError, Source,
-    capture::{self, Framer, Reassembler},
+    Cut, Format, FormatError, Options, Source,
+    capture::{self, Reassembler},
+    frames::{self, cdns, dnstap},
+    text,
 };
 
 /// Large enough to make the hand-over between threads cheap, small enough to stay in a core's cache.
 const CHUNK_BYTES: usize = 1 << 20;
+/// How many unreadable lines of an input are shown.
+const MAX_EXAMPLES: usize = 5;
 
-/// How to read an input.
-#[derive(Clone, Debug)]
-pub struct Options {
-    /// A packet is DNS if either of its ports is one of these.
-    pub dns_ports: Vec<u16>,
+/// The whole records at the start of a buffer.
+pub(crate) struct Framed<T> {
+    pub(crate) content: T,
+    pub(crate) length: usize,
+    /// Why the record at `length` can never be read.
+    pub(crate) damage: Option<String>,
 }
 
-impl Default for Options {
-    fn default() -> Self {
-        Self { dns_ports: vec![53] }
+impl<T> Framed<T> {
+    fn map<U>(self, wrap: impl FnOnce(T) -> U) -> Framed<U> {
+        Framed { content: wrap(self.content), length: self.length, damage: self.damage }
     }
 }
 
-impl Options {
-    /// The options that differ from the defaults, as a user would give them.
-    pub fn describe(&self) -> String {
-        let mut ports = self.dns_ports.clone();
-        ports.sort_unstable();
-        ports.dedup();
-        if ports == Self::default().dns_ports {
-            return "defaults".into();
-        }
-        format!("--dns-port {}", ports.iter().map(u16::to_string).collect::<Vec<_>>().join(","))
-    }
+enum Framer {
+    Capture(capture::Framer),
+    Dnstap,
+    Cdns(cdns::Framer),
+    Text(Box<text::Framer>),
+}
+
+enum Content {
+    Packets(Vec<capture::Packet>),
+    Dnstap(frames::Ranges),
+    Cdns(cdns::Blocks),
+    Lines(Box<text::Lines>),
 }
 
 /// Cuts an input into chunks.
 pub struct Reader<'a> {
     source: Source<'a>,
     framer: Framer,
-    /// The start of a packet whose end has not been read yet.
+    /// The start of a record whose end has not been read yet.
     carry: Vec<u8>,
     offset: u64,
     resume_at: u64,
@@ -51,90 +57,123 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    /// Recognises the format. Packets that end at or before byte `resume_at` are passed over.
-    pub fn open(mut source: Source<'a>, resume_at: u64) -> Result<Self, FormatError> {
+    /// Recognises the format. Records that end at or before byte `resume_at` are passed over.
+    /// `modified` is when the file was last written, which dates a log whose times have no year.
+    pub fn open(
+        mut source: Source<'a>,
+        options: &Options,
+        modified: Timestamp,
+        resume_at: u64,
+    ) -> Result<Self, FormatError> {
         let head = source.peek(16).to_vec();
-        if !head.is_empty() && !capture::is_capture(&head) {
-            return Err(unsupported(&head));
+        let (found, framer) = match &head[..] {
+            [] => (None, Framer::Capture(capture::Framer::default())),
+            _ if capture::is_capture(&head) => (Some(Format::Pcap), Framer::Capture(capture::Framer::default())),
+            _ if dnstap::is_dnstap(&head) => (Some(Format::Dnstap), Framer::Dnstap),
+            _ if cdns::is_cdns(&head) => {
+                (Some(Format::Cdns), Framer::Cdns(cdns::Framer::open(source.peek(CHUNK_BYTES))?))
+            }
+            _ => {
+                refuse_known(&head)?;
+                (None, Framer::Text(Box::new(text::Framer::open(source.peek(CHUNK_BYTES), options, modified)?)))
+            }
+        };
+        let forced = options.format.map(|format| if format == Format::Pcapng { Format::Pcap } else { format });
+        if let Some((found, forced)) = found.zip(forced).filter(|(found, forced)| found != forced) {
+            return Err(FormatError::Unsupported(format!(
+                "this is {}, not {} as --format says",
+                found.as_str(),
+                forced.as_str()
+            )));
         }
-        if head.is_empty()
-            && let Some(failure) = source.take_failure()
-        {
+        if let Some(failure) = head.is_empty().then(|| source.take_failure()).flatten() {
             return Err(failure.into());
         }
-        Ok(Self {
-            source,
-            framer: Framer::default(),
-            carry: Vec::new(),
-            offset: 0,
-            resume_at,
-            finished: false,
-            cut: None,
-        })
+        Ok(Self { source, framer, carry: Vec::new(), offset: 0, resume_at, finished: false, cut: None })
     }
 
     /// The name of the format.
     pub fn format(&self) -> &'static str {
-        self.framer.format()
+        match &self.framer {
+            Framer::Capture(framer) => framer.format(),
+            Framer::Dnstap => Format::Dnstap.as_str(),
+            Framer::Cdns(_) => Format::Cdns.as_str(),
+            Framer::Text(framer) => framer.format().as_str(),
+        }
     }
 
-    /// The next run of whole packets, built in `buffer`.
+    /// The next run of whole records, built in `buffer`.
     pub fn next_chunk(&mut self, mut buffer: Vec<u8>) -> Option<Chunk> {
+        let passed_over = usize::try_from(self.resume_at.saturating_sub(self.offset)).unwrap_or(usize::MAX);
         if self.finished {
-            return None;
+            let Framer::Text(framer) = &mut self.framer else { return None };
+            let bytes = Some(std::mem::take(&mut self.carry)).filter(|tail| !tail.is_empty() && self.cut.is_none())?;
+            let content = Content::Lines(Box::new(framer.unfinished(passed_over)));
+            return Some(Chunk { length: bytes.len(), bytes, content, is_unfinished: true });
         }
-        // A buffer keeps its length from chunk to chunk, so that it is zeroed only once.
-        let (carried, room) = (self.carry.len(), self.carry.len() + CHUNK_BYTES);
+        // A buffer keeps its length from chunk to chunk, so that it is zeroed only once. A record
+        // longer than a chunk doubles it.
+        let (carried, room) = (self.carry.len(), self.carry.len() + CHUNK_BYTES.max(self.carry.len()));
         if buffer.len() < room {
             buffer = vec![0; room + room / 16];
         }
         buffer[..carried].copy_from_slice(&self.carry);
         let (count, filled) = self.source.fill(&mut buffer[carried..room]);
-        let content = &buffer[..carried + count];
-        let passed_over = usize::try_from(self.resume_at.saturating_sub(self.offset)).unwrap_or(usize::MAX);
-        let framed = self.framer.frame(content, passed_over);
+        let (bytes, is_last) = (&buffer[..carried + count], !matches!(filled, Ok(false)));
+        let Framed { content, length, damage } = match &mut self.framer {
+            Framer::Capture(framer) => framer.frame(bytes, passed_over).map(Content::Packets),
+            Framer::Dnstap => dnstap::frame(bytes, passed_over).map(Content::Dnstap),
+            Framer::Cdns(framer) => framer.frame(bytes, passed_over).map(Content::Cdns),
+            Framer::Text(framer) => framer.frame(bytes, passed_over).map(|lines| Content::Lines(Box::new(lines))),
+        };
         self.carry.clear();
-        self.carry.extend_from_slice(&content[framed.length..]);
-        self.offset += framed.length as u64;
+        self.carry.extend_from_slice(&bytes[length..]);
+        self.offset += length as u64;
 
-        self.finished = framed.damage.is_some() || !matches!(filled, Ok(false));
-        let cause = framed.damage.or_else(|| match filled {
+        self.finished = damage.is_some() || is_last;
+        let is_text = matches!(self.framer, Framer::Text(_));
+        let cause = damage.or_else(|| match filled {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 Some("the compressed stream is cut short".into())
             }
             Err(error) => Some(format!("reading failed ({error})")),
-            Ok(at_end) => (at_end && !self.carry.is_empty()).then(|| "the file is cut short".into()),
+            Ok(at_end) => (at_end && !is_text && !self.carry.is_empty()).then(|| "the file is cut short".into()),
         });
         self.cut = cause.map(|cause| Cut { offset: self.offset, cause });
-        Some(Chunk { bytes: buffer, length: framed.length, packets: framed.packets })
+        Some(Chunk { bytes: buffer, length, content, is_unfinished: false })
     }
 
     /// After the last chunk: where the input was cut, if it was.
     pub fn finish(self) -> Result<Option<Cut>, FormatError> {
-        match self.framer.only_unknown_link() {
-            Some(link_type) => Err(FormatError::LinkType(link_type)),
-            None => Ok(self.cut),
+        match &self.framer {
+            Framer::Capture(framer) => {
+                framer.only_unknown_link().map_or(Ok(self.cut), |link| Err(FormatError::LinkType(link)))
+            }
+            _ => Ok(self.cut),
         }
     }
 }
 
-fn unsupported(head: &[u8]) -> FormatError {
-    FormatError::Unsupported(match head {
-        [b'B', b'Z', b'h', ..] => "bzip2 is not supported: decompress it, or pipe it to `-`",
+fn refuse_known(head: &[u8]) -> Result<(), FormatError> {
+    let advice = match head {
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => "bzip2 is not supported: decompress it, or pipe it to `-`",
         [0x04, 0x22, 0x4d, 0x18, ..] => "LZ4 is not supported: decompress it, or pipe it to `-`",
-        [b'P', b'K', 3, 4, ..] => "this is a zip archive: unpack it first",
+        [b'P', b'K', 3, 4, ..] => "this is a zip archive or a spreadsheet: unpack it, or save it as CSV",
+        [b'P', b'A', b'R', b'1', ..] => "this Parquet file is compressed as a whole: decompress it first",
         [b's', b'n', b'o', b'o', b'p', 0, ..] | [b'G', b'M', b'B', b'U', ..] => {
             "this capture format is not supported: convert it with `editcap -F pcapng`"
         }
-        _ => return FormatError::Unknown(head.escape_ascii().to_string()),
-    })
+        _ => return Ok(()),
+    };
+    Err(FormatError::Unsupported(advice.into()))
 }
 
-/// A run of whole packets.
+/// A run of whole records.
 pub struct Chunk {
     bytes: Vec<u8>,
     length: usize,
-    packets: Vec<capture::Packet>,
+    content: Content,
+    is_unfinished: bool,
 }
 
 impl Chunk {
@@ -143,9 +182,19 @@ impl Chunk {
         &self.bytes[..self.length]
     }
 
-    /// Emits the events that need no other packet.
+    /// Whether this is a last line with no line end, which may yet grow.
+    pub fn is_unfinished(&self) -> bool {
+        self.is_unfinished
+    }
+
+    /// Emits the events that need no other record.
     pub fn decode(&self, options: &Options, sink: &mut impl EventSink) -> Deferred {
-        Deferred(capture::decode(&self.bytes, &self.packets, options, sink))
+        Deferred(Box::new(match &self.content {
+            Content::Packets(packets) => Rest::Packets(capture::decode(self.bytes(), packets, options, sink)),
+            Content::Dnstap(frames) => Rest::Counts(dnstap::decode(self.bytes(), frames, sink)),
+            Content::Cdns(blocks) => Rest::Counts(cdns::decode(self.bytes(), blocks, sink)),
+            Content::Lines(lines) => Rest::Lines(lines.decode(self.bytes(), sink)),
+        }))
     }
 
     /// Gives the buffer back, for another chunk.
@@ -155,20 +204,61 @@ impl Chunk {
 }
 
 /// What a chunk leaves for the [`Sequel`].
-pub struct Deferred(capture::Deferred);
+pub struct Deferred(Box<Rest>);
+
+enum Rest {
+    Packets(capture::Deferred),
+    Counts(Tally),
+    Lines(text::Deferred),
+}
+
+/// What became of some of an input.
+#[derive(Debug, Default)]
+pub struct Account {
+    /// Its packets, messages or lines.
+    pub tally: Tally,
+    /// The first few lines that could not be read: the number of each, why, and its start.
+    pub examples: Vec<(u64, String)>,
+    /// What was assumed in reading it.
+    pub notes: BTreeSet<String>,
+}
+
+impl Account {
+    /// The lines that could not be read, and all that were not blank.
+    pub fn unreadable_lines(&self) -> (u64, u64) {
+        let count = |reason| self.tally.skipped.get(reason).copied().unwrap_or(0);
+        (count(text::UNREADABLE), self.tally.read - count(text::BLANK))
+    }
+
+    pub(crate) fn add_example(&mut self, line: u64, describe: impl FnOnce() -> String) {
+        if self.examples.len() < MAX_EXAMPLES {
+            self.examples.push((line, describe()));
+        }
+    }
+}
 
 /// Finishes, in file order, what the chunks of one input could not finish alone.
 #[derive(Default)]
-pub struct Sequel(Reassembler);
+pub struct Sequel {
+    packets: Reassembler,
+    lines: text::Sequel,
+    account: Account,
+}
 
 impl Sequel {
     /// Takes the next chunk's remainder.
     pub fn absorb(&mut self, deferred: Deferred, options: &Options, sink: &mut impl EventSink) {
-        self.0.absorb(&deferred.0, options, sink);
+        match *deferred.0 {
+            Rest::Packets(packets) => self.packets.absorb(&packets, options, sink),
+            Rest::Counts(tally) => self.account.tally.merge(&tally),
+            Rest::Lines(lines) => self.lines.absorb(lines, &mut self.account, sink),
+        }
     }
 
-    /// Emits what was still waiting, and accounts for the whole input.
-    pub fn finish(self, sink: &mut impl EventSink) -> Tally {
-        self.0.finish(sink)
+    /// Emits what was still waiting, and accounts for everything since the last call.
+    pub fn settle(&mut self, sink: &mut impl EventSink) -> Account {
+        self.account.tally.merge(&std::mem::take(&mut self.packets).finish(sink));
+        self.lines.flush(sink);
+        std::mem::take(&mut self.account)
     }
 }

@@ -1,16 +1,48 @@
 //! The decompressed content of an input.
 
-use std::io::{self, BufReader, Read};
+use std::{
+    io::{self, BufReader, Read},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use crate::utf16::{self, Utf16};
 
 /// Archives do get compressed twice by accident. Deeper than this is a decompression bomb.
 const MAX_COMPRESSION_LAYERS: usize = 3;
 /// `xz -9` needs 65 MiB and `zstd --long` 128 MiB. A header must not be able to ask for any amount.
 const MAX_WINDOW_LOG: u32 = 28;
-const COMPRESSED_BUFFER_BYTES: usize = 128 << 10;
+/// Real traffic shrinks at most a few hundred times. The ratio is checked once this much has come out.
+const MAX_RATIO: u64 = 1000;
+const RATIO_FROM_BYTES: u64 = 64 << 20;
+const COMPRESSED_BUFFER_BYTES: usize = 32 << 10;
 
 type Stream<'a> = Box<dyn Read + Send + 'a>;
 
-/// A byte stream with gzip, zstd and xz undone, of which the start can be looked at before reading.
+/// Counts the bytes that pass, and refuses too many for the `compressed` ones behind them.
+struct Gauge<R> {
+    stream: R,
+    count: Arc<AtomicU64>,
+    compressed: Option<Arc<AtomicU64>>,
+}
+
+impl<R: Read> Read for Gauge<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let total = self.count.load(Ordering::Relaxed);
+        if total > RATIO_FROM_BYTES
+            && self.compressed.as_ref().is_some_and(|taken| total / MAX_RATIO > taken.load(Ordering::Relaxed))
+        {
+            return Err(io::Error::other(format!(
+                "it expands more than {MAX_RATIO} times; if it is genuine, decompress it first"
+            )));
+        }
+        self.stream.read(buffer).inspect(|&count| _ = self.count.fetch_add(count as u64, Ordering::Relaxed))
+    }
+}
+
+/// A byte stream with gzip, zstd, xz and UTF-16 undone, of which the start can be looked at before reading.
 pub struct Source<'a> {
     stream: Stream<'a>,
     ahead: Vec<u8>,
@@ -22,22 +54,32 @@ impl<'a> Source<'a> {
     /// Recognises compression from the first bytes. Concatenated streams are read as one.
     pub fn new(input: impl Read + Send + 'a) -> io::Result<Self> {
         let mut source = Self::plain(Box::new(input));
-        for _ in 0..=MAX_COMPRESSION_LAYERS {
-            let buffered = |source| BufReader::with_capacity(COMPRESSED_BUFFER_BYTES, source);
-            source = Self::plain(match source.peek(6) {
+        let compressed = Arc::new(AtomicU64::new(0));
+        for layer in 0..=MAX_COMPRESSION_LAYERS {
+            let count = if layer == 0 { compressed.clone() } else { Arc::default() };
+            let buffered =
+                |stream| BufReader::with_capacity(COMPRESSED_BUFFER_BYTES, Gauge { stream, count, compressed: None });
+            let stream: Stream<'a> = match source.peek(16) {
                 [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(source))),
                 [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                     let mut decoder = zstd::Decoder::with_buffer(buffered(source))?;
                     decoder.window_log_max(MAX_WINDOW_LOG)?;
                     Box::new(decoder)
                 }
-                [0xfd, b'7', b'z', b'X', b'Z', 0] => {
+                [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
                     use liblzma::stream::{CONCATENATED, Stream};
                     let stream = Stream::new_stream_decoder(1 << MAX_WINDOW_LOG, CONCATENATED)?;
                     Box::new(liblzma::bufread::XzDecoder::new_stream(buffered(source), stream))
                 }
-                _ => return Ok(source),
-            });
+                head => {
+                    return Ok(match utf16::recognise(head) {
+                        Some(encoding) => Self::plain(Box::new(Utf16::new(BufReader::new(source), encoding))),
+                        None => source,
+                    });
+                }
+            };
+            source =
+                Self::plain(Box::new(Gauge { stream, count: Arc::default(), compressed: Some(compressed.clone()) }));
         }
         Err(io::Error::other(format!("compressed more than {MAX_COMPRESSION_LAYERS} times over")))
     }

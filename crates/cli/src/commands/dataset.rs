@@ -1,13 +1,13 @@
 //! `ingest`, `analyze` and `run`.
 
-use std::path::Path;
+use std::{fs::File, io::Read, path::Path};
 
 use ttlscope_event::Timestamp;
-use ttlscope_pipeline::{AnalyzeOptions, IngestOptions, IngestReport, Problem};
+use ttlscope_pipeline::{AnalyzeOptions, IngestOptions, IngestReport, Problem, Pseudonyms};
 
 use super::{Failure, Outcome, Status, summary};
 use crate::{
-    args::{AnalysisFlags, AnalyzeArgs, Common, IngestArgs, RunArgs},
+    args::{AnalysisFlags, AnalyzeArgs, Common, IngestArgs, ReadingFlags, RunArgs},
     terminal::{self, Bar, count},
 };
 
@@ -28,7 +28,7 @@ pub fn ingest(args: &IngestArgs, common: &Common) -> Outcome {
 }
 
 pub fn analyze(args: &AnalyzeArgs, common: &Common) -> Outcome {
-    analyze_and_print(&args.dataset, &analyze_options(&args.analysis)?, common).map(|()| Status::Done)
+    analyze_and_print(&args.of.dataset, &analyze_options(&args.analysis)?, common).map(|()| Status::Done)
 }
 
 pub fn run(args: &RunArgs, common: &Common) -> Outcome {
@@ -41,9 +41,13 @@ pub fn run(args: &RunArgs, common: &Common) -> Outcome {
 }
 
 fn add_inputs(args: &IngestArgs, common: &Common) -> Result<(IngestReport, Status), Failure> {
-    let options = IngestOptions { dns_ports: args.dns_port.clone() };
+    let options = IngestOptions {
+        reading: reading_options(&args.reading),
+        pseudonyms: args.pseudonymize.as_deref().map(read_key).transpose()?,
+    };
     let report =
         ttlscope_pipeline::ingest(&args.inputs, &args.output, &options, common.resources(), &Bar::for_bytes())?;
+    report.notes.iter().for_each(|note| terminal::note(note));
     show(&report.warnings, terminal::warning);
     show(&report.partial, terminal::warning);
     show(&report.failed, terminal::error);
@@ -53,6 +57,35 @@ fn add_inputs(args: &IngestArgs, common: &Common) -> Result<(IngestReport, Statu
         _ => Status::Partial,
     };
     Ok((report, status))
+}
+
+fn reading_options(flags: &ReadingFlags) -> ttlscope_trace::Options {
+    ttlscope_trace::Options {
+        dns_ports: flags.dns_port.clone(),
+        format: flags.format,
+        year: flags.year,
+        zone: flags.timezone.clone(),
+        date_order: flags.date_order,
+        time_unit: flags.time_unit,
+        decimal: flags.decimal,
+        code_page: flags.encoding,
+        columns: flags.columns.clone(),
+        kind: flags.kind,
+    }
+}
+
+fn read_key(path: &Path) -> Result<Pseudonyms, Failure> {
+    /// There are few enough addresses to try them all, so the key is the only secret.
+    const SAFE_KEY_BYTES: usize = 16;
+    const MAX_KEY_BYTES: u64 = 4096;
+    let (mut secret, fail) = (Vec::new(), |cause: String| Failure::File(format!("{}: {cause}", path.display())));
+    File::open(path)
+        .and_then(|file| file.take(MAX_KEY_BYTES).read_to_end(&mut secret))
+        .map_err(|error| fail(error.to_string()))?;
+    if (1..SAFE_KEY_BYTES).contains(&secret.trim_ascii().len()) {
+        terminal::warning(&format!("{}: a key of under {SAFE_KEY_BYTES} bytes can be guessed", path.display()));
+    }
+    Pseudonyms::new(&secret).ok_or_else(|| fail("the key is empty; `head -c 32 /dev/urandom` makes one".into()))
 }
 
 fn show(problems: &[Problem], say: fn(&str)) {
@@ -73,9 +106,5 @@ fn analyze_options(flags: &AnalysisFlags) -> Result<AnalyzeOptions, Failure> {
 
 fn analyze_and_print(dataset: &Path, options: &AnalyzeOptions, common: &Common) -> Result<(), Failure> {
     let summary = ttlscope_pipeline::analyze(dataset, options, common.resources(), &Bar::for_events())?;
-    if common.json {
-        terminal::print_json(&summary)
-    } else {
-        terminal::print_lines(&summary::describe(&summary, dataset))
-    }
+    common.print(&summary, || summary::describe(&summary, dataset))
 }

@@ -3,17 +3,19 @@
 mod dataset;
 mod model;
 mod summary;
+mod upkeep;
 
 pub use self::{
     dataset::{analyze, ingest, run},
     model::model,
+    upkeep::{compact, prune, status},
 };
 
 /// How a command ended, if it came to an end. The values are exit codes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {
     Done = 0,
-    /// No input could be read. Each has had its message.
+    /// It failed, and has already said why.
     Failed = 1,
     /// Part of the input was unreadable.
     Partial = 3,
@@ -24,6 +26,9 @@ pub enum Failure {
     /// The call was wrong.
     #[error("{0}")]
     Usage(String),
+    /// A file that a flag names cannot be used.
+    #[error("{0}")]
+    File(String),
     #[error(transparent)]
     Pipeline(#[from] ttlscope_pipeline::Error),
     #[error("cannot write the result: {0}")]

@@ -38,7 +38,8 @@ impl UpdateProcess {
         let is_resolved = changes >= MIN_CHANGES_FOR_PASS && best.within(short_gap) <= MAX_UNRESOLVED_CHANCE;
         // Where updates are rare, a fraction of their mean interval is fine enough, and far less noisy.
         let residual = is_resolved.then(|| short_gap.max(0.1 / poisson[1].rate)).and_then(|flat| {
-            let bounds = AgeBounds::from_downloads(downloads.iter().map(|download| (download.time, download.changed)), flat);
+            let bounds =
+                AgeBounds::from_downloads(downloads.iter().map(|download| (download.time, download.changed)), flat);
             Some((bounds.concave(flat)?, flat))
         });
         Some(Self { best, residual, poisson, slowest, fastest })

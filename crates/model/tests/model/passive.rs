@@ -43,10 +43,10 @@ fn the_interval_covers_what_a_constant_ttl_hides() {
     // Updates every 20 s under a TTL of 60 s: every download shows a change, and p is 1/6.
     let found = score(system(Law::Constant(60.0), Law::Constant(20.0)), 11.0 / 61.0, 500, 5);
     assert!(found.coverage > 0.99 && found.width > 0.3, "{found:?}");
-// Bursts that are over within one TTL, which no fitted family has.
-let bursty = system(Law::Constant(60.0), Law::Mixture(0.9, 4.0, 164.0));
-let found = score(bursty, ttlscope_testkit::cycles::freshness_of(bursty.simulate(100_000, 99)), 2000, 10);
-assert!(found.coverage > 0.89, "{found:?}");
+    // Bursts that are over within one TTL, which no fitted family has.
+    let bursty = system(Law::Constant(60.0), Law::Mixture(0.9, 4.0, 164.0));
+    let found = score(bursty, ttlscope_testkit::cycles::freshness_of(bursty.simulate(100_000, 99)), 2000, 10);
+    assert!(found.coverage > 0.89, "{found:?}");
 }
 
 #[test]

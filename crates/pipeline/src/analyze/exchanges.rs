@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use ttlscope_event::{AnswerKind, CacheStatus, Facts, Kind, Phase, Timestamp, Ttl};
 use ttlscope_store::{HostId, Row};
 
-use super::vantage::{Role, Vantage};
+use super::vantage::{Role, Vantage, View};
 
 /// Clients have given up by then.
 const RESPONSE_TIMEOUT_SECONDS: f64 = 15.0;
@@ -55,6 +55,8 @@ struct Waiting {
     exchange: Exchange,
     id: TransactionId,
     is_answered: bool,
+    /// The place of the next request with the same id.
+    next: Option<usize>,
 }
 
 type TransactionId = (Option<HostId>, Option<u16>);
@@ -75,8 +77,10 @@ pub(super) struct Exchanges {
     pub(super) upstream: Vec<Reply>,
     pub(super) counts: MessageCounts,
     waiting: VecDeque<Waiting>,
-    /// Places in the order of the requests.
-    unanswered: HashMap<TransactionId, usize>,
+    /// The first and the last waiting request with each id, as places in the order of the requests.
+    unanswered: HashMap<TransactionId, (usize, usize)>,
+    /// For a proxy that logs what its revalidations found, the version that it holds.
+    revalidated_version: Option<NonZeroI64>,
     fetch: Option<Fetch>,
 }
 
@@ -100,7 +104,24 @@ impl Exchanges {
         self.demand.clear();
         self.upstream.clear();
         (self.counts, self.fetch) = (MessageCounts::default(), None);
-        rows.iter().for_each(|row| self.push(row, vantage));
+        let is_revalidation =
+            |row: &Row| matches!(row.facts.cache_status, Some(CacheStatus::Revalidated | CacheStatus::Modified));
+        let logs_changes =
+            rows.first().is_some_and(|row| row.facts.kind != Kind::Dns) && rows.iter().any(is_revalidation);
+        self.revalidated_version = NonZeroI64::new(logs_changes.into());
+        for instant in rows.chunk_by(|a, b| a.facts.ts == b.facts.ts) {
+            if vantage.view != View::BothSides || instant.len() == 1 {
+                instant.iter().for_each(|row| self.push(row, vantage));
+                continue;
+            }
+            // Within one tick of a coarse clock, the order is the one in which each causes the next.
+            for step in
+                [(Phase::Request, false), (Phase::Request, true), (Phase::Response, true), (Phase::Response, false)]
+            {
+                let is_next = |row: &&Row| (row.facts.phase, vantage.role(row) == Role::Upstream) == step;
+                instant.iter().filter(is_next).for_each(|row| self.push(row, vantage));
+            }
+        }
         while !self.waiting.is_empty() {
             self.release();
         }
@@ -138,11 +159,19 @@ impl Exchanges {
     }
 
     fn release(&mut self) {
-        let Some(first) = self.waiting.pop_front() else { return };
-        if !first.is_answered && self.unanswered.get(&first.id) == Some(&self.demand.len()) {
-            self.unanswered.remove(&first.id);
+        let Some(first) = self.waiting.front() else { return };
+        if !first.is_answered && self.unanswered.get(&first.id).is_some_and(|places| places.0 == self.demand.len()) {
+            self.take_unanswered(first.id);
         }
-        self.demand.push(first.exchange);
+        self.demand.extend(self.waiting.pop_front().map(|first| first.exchange));
+    }
+
+    /// The oldest request with this id that has no response yet, as its index in `waiting`.
+    fn take_unanswered(&mut self, id: TransactionId) -> Option<usize> {
+        let (first, last) = self.unanswered.remove(&id)?;
+        let index = first - self.demand.len();
+        self.unanswered.extend(self.waiting[index].next.map(|next| (id, (next, last))));
+        Some(index)
     }
 
     fn request(&mut self, row: &Row, vantage: &Vantage) {
@@ -150,9 +179,25 @@ impl Exchanges {
         let is_by_upstream = facts.cache_status.is_none() && vantage.sees_fetches_for(row);
         let is_hit = facts.cache_status.map(verdict).or(is_by_upstream.then_some(true));
         // A log's one line can hold both the request and its outcome.
-        let exchange = Exchange { ts: facts.ts, server: row.server, reply: Reply::of(facts), is_hit, is_by_upstream };
-        self.unanswered.insert(id, self.demand.len() + self.waiting.len());
-        self.waiting.push_back(Waiting { exchange, id, is_answered: false });
+        let mut exchange =
+            Exchange { ts: facts.ts, server: row.server, reply: Reply::of(facts), is_hit, is_by_upstream };
+        if let Some(version) = &mut self.revalidated_version {
+            let changes = i64::from(facts.cache_status == Some(CacheStatus::Modified));
+            *version = NonZeroI64::new(version.get() + changes).unwrap_or(*version);
+            exchange.reply.version = facts.version.or(Some(*version));
+        }
+        let is_answered = facts.phase == Phase::Request && (facts.kind != Kind::Dns || facts.cache_status.is_some());
+        let place = self.demand.len() + self.waiting.len();
+        self.waiting.push_back(Waiting { exchange, id, is_answered, next: None });
+        // A query that is sent again takes its id over. Without ids, responses come in order.
+        if let Some((first, last)) = (!is_answered)
+            .then(|| self.unanswered.insert(id, (place, place)))
+            .flatten()
+            .filter(|_| facts.txid.is_none())
+        {
+            self.waiting[last - self.demand.len()].next = Some(place);
+            self.unanswered.insert(id, (first, place));
+        }
     }
 
     /// The latest request that may be waiting for the upstream exchange of `row`.
@@ -178,8 +223,11 @@ impl Exchanges {
     fn response(&mut self, row: &Row, vantage: &Vantage) {
         let facts = &row.facts;
         self.counts.responses += 1;
-        let Some(place) = self.unanswered.remove(&(row.client, facts.txid)) else { return };
-        let waiting = &mut self.waiting[place - self.demand.len()];
+        // PowerDNS's classic log does not name the client again in its answer.
+        let oldest =
+            || self.waiting.iter().take(64).find(|waiting| !waiting.is_answered).and_then(|waiting| waiting.id.0);
+        let Some(index) = self.take_unanswered((row.client.or_else(oldest), facts.txid)) else { return };
+        let waiting = &mut self.waiting[index];
         let exchange = &mut waiting.exchange;
         waiting.is_answered = true;
         exchange.reply = Reply::of(facts);

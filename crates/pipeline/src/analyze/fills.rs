@@ -131,6 +131,11 @@ impl FillEvidence {
         Ttl::from_seconds(self.first_ttl_seconds / self.fills as f64)
     }
 
+    /// Many replies show a copy that has aged.
+    pub(super) fn counts_down(&self) -> bool {
+        self.aged > 0 && self.aged * 10 >= self.early
+    }
+
     /// The TTL stays the same while a copy would have aged, as in local data or with no cache at all.
     pub(super) fn never_counts_down(&self) -> bool {
         self.aged == 0 && self.early > 0 && self.full_fills == self.fills

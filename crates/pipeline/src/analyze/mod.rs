@@ -79,7 +79,11 @@ pub fn analyze(
     let manifest = snapshot.manifest();
     let empty = |why: String| Error::Empty { dataset: folder.display().to_string(), why };
     let Some((first, last)) = manifest.activity().bounds() else {
-        return Err(empty(describe_eventless(&manifest.tally())));
+        return Err(empty(if manifest.pruned_events > 0 {
+            "all of its events have been pruned".into()
+        } else {
+            describe_eventless(&manifest.tally())
+        }));
     };
     let activity = manifest.activity().within(options.window.start, options.window.end);
     let context = Context { options, vantage: survey::survey(&snapshot, options)?, activity };
@@ -130,6 +134,7 @@ pub fn analyze(
     parts.push((Interarrivals::NAME, vec![interarrivals.finish()?]));
     parts.push((Records::NAME, vec![records.finish()?]));
     parts.push((Updates::NAME, vec![updates.finish()?]));
-    dataset.publish(&workspace, parts, &[(tables::SUMMARY, workspace.write(summary.to_json().as_bytes())?)])?;
+    let files = [(tables::SUMMARY, workspace.write(summary.to_json().as_bytes())?)];
+    dataset.publish(&workspace, parts, &files, Some(manifest.generation))?;
     Ok(summary)
 }

@@ -42,6 +42,8 @@ pub(super) struct RecordTtl {
 pub(super) struct Observed {
     pub(super) ttl: Option<RecordTtl>,
     pub(super) evidence: FillEvidence,
+    /// Whether the TTL in a reply says how old its copy is.
+    ttl_tells_age: bool,
     /// The requests that are known to have been hits, and misses.
     pub(super) hits: u64,
     pub(super) misses: u64,
@@ -97,7 +99,8 @@ impl Observed {
             replaced: None,
         };
         let ttl = record_ttl(kind, exchanges, &evidence, at_origin, context);
-        let mut observed = Self { ttl, evidence, hits: 0, misses: 0, sightings };
+        let ttl_tells_age = !evidence.never_counts_down() && (kind == Kind::Dns || context.vantage.tables_count_down);
+        let mut observed = Self { ttl, evidence, ttl_tells_age, hits: 0, misses: 0, sightings };
         if !at_origin {
             let mut fills = Fills::default();
             exchanges.demand.iter().for_each(|exchange| observed.add(exchange, fills.sight(exchange), context));
@@ -121,7 +124,7 @@ impl Observed {
         }
         if is_hit {
             let is_new_copy = !matches!(sighting, Some(Sighting::Again { .. }));
-            let tells_age = reply.kind != Some(AnswerKind::Negative) && !self.evidence.never_counts_down();
+            let tells_age = reply.kind != Some(AnswerKind::Negative) && self.ttl_tells_age;
             let ttls = reply.ttl.zip(self.evidence.longest_ttl).filter(|_| is_new_copy && tells_age);
             self.sightings.hit(
                 reply,
@@ -143,11 +146,9 @@ impl Observed {
         if let Some(is_hit) = exchange.is_hit {
             // An alias's target is fetched under its own name, so only the TTL shows that miss.
             let is_refill = matches!(sighting, Some(Sighting::New { previous_expiry: Some(_) })) && has_full_ttl;
-            return Some(
-                is_hit && !(exchange.is_by_upstream && is_alias && is_refill && !evidence.never_counts_down()),
-            );
+            return Some(is_hit && !(exchange.is_by_upstream && is_alias && is_refill && self.ttl_tells_age));
         }
-        if evidence.never_counts_down() || evidence.has_unreliable_negative_ttl() {
+        if !self.ttl_tells_age || evidence.has_unreliable_negative_ttl() {
             return None;
         }
         let Sighting::New { previous_expiry } = sighting? else { return Some(true) };
@@ -175,8 +176,10 @@ fn record_ttl(
         from_source(replies(|_| true), TtlSource::Authoritative)
     } else if kind == Kind::Dns {
         from_source(upstream, TtlSource::Upstream)
-    } else {
+    } else if context.vantage.tables_count_down {
         from_source(replies(|exchange| exchange.is_hit == Some(false)), TtlSource::Log)
+    } else {
+        from_source(replies(|_| true), TtlSource::Log)
     };
     let remaining = || {
         let longest = evidence.longest_ttl?;

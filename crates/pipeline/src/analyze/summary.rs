@@ -1,6 +1,6 @@
 //! `summary.json`: the totals of each kind, with the reason for every figure that is missing.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use ttlscope_event::{Kind, Tally, Word};
@@ -36,6 +36,7 @@ pub struct Inputs {
     pub files: u64,
     pub formats: BTreeMap<String, u64>,
     pub events: u64,
+    pub pruned_events: u64,
     #[serde(flatten)]
     pub tally: Tally,
 }
@@ -111,11 +112,9 @@ pub struct GapSummary {
 
 impl Summary {
     pub(super) fn new(context: &Context<'_>, manifest: &Manifest) -> Self {
-        let mut formats = BTreeMap::new();
-        for piece in manifest.pieces.iter().filter(|piece| piece.start == 0) {
-            *formats.entry(piece.format.clone()).or_default() += 1;
-        }
-        let (activity, mut notes) = (&context.activity, Vec::new());
+        let formats = manifest.formats();
+        let assumed: BTreeSet<&String> = manifest.pieces.iter().flat_map(|piece| &piece.notes).collect();
+        let (activity, mut notes) = (&context.activity, assumed.into_iter().cloned().collect::<Vec<_>>());
         if activity.stretches() > 1 {
             let silences = activity.stretches() - 1;
             notes
@@ -126,7 +125,13 @@ impl Summary {
         }
         Self {
             kinds: BTreeMap::new(),
-            inputs: Inputs { files: formats.values().sum(), formats, events: manifest.rows(), tally: manifest.tally() },
+            inputs: Inputs {
+                files: formats.values().sum(),
+                formats,
+                events: manifest.rows(),
+                pruned_events: manifest.pruned_events,
+                tally: manifest.tally(),
+            },
             first_ts: activity.bounds().map(|bounds| bounds.0.to_string()),
             last_ts: activity.bounds().map(|bounds| bounds.1.to_string()),
             observed_seconds: activity.seconds(),

@@ -111,6 +111,7 @@ pub(super) fn survey(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Va
     };
     vantage.sender_names = sample.names(&vantage.senders.difference(&vantage.resolvers).copied().collect());
     vantage.sees_every_fill = sees_every_fill(&mut sample, &vantage);
+    vantage.tables_count_down = tables_count_down(&mut sample, &vantage);
     Ok(vantage)
 }
 
@@ -257,4 +258,17 @@ fn sees_every_fill(sample: &mut Sample, vantage: &Vantage) -> bool {
         }
     });
     fills >= 6 && full * 10 >= fills * 9
+}
+
+fn tables_count_down(sample: &mut Sample, vantage: &Vantage) -> bool {
+    let (mut exchanges, mut has_aged) = (Exchanges::default(), false);
+    for part in &mut sample.0 {
+        part.for_each(|timeline| {
+            if !has_aged && matches!(timeline.id.kind, Kind::Generic | Kind::Http) {
+                exchanges.pair(timeline.rows, vantage);
+                has_aged = FillEvidence::of(&exchanges).counts_down();
+            }
+        });
+    }
+    has_aged
 }

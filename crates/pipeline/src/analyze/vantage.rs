@@ -47,6 +47,8 @@ pub(super) struct Vantage {
     pub(super) responses_only: bool,
     /// Copies are first seen with their full TTL, so no unseen client fills the cache.
     pub(super) sees_every_fill: bool,
+    /// The TTLs in tables are what is left of a copy's life, not the full one.
+    pub(super) tables_count_down: bool,
 }
 
 impl Vantage {
@@ -62,6 +64,7 @@ impl Vantage {
             upstream_has_responses: false,
             responses_only: false,
             sees_every_fill: false,
+            tables_count_down: false,
         }
     }
 
@@ -74,6 +77,7 @@ impl Vantage {
             _ if row.facts.kind != Kind::Dns => Role::Demand,
             Some(Side::Upstream) => Role::Upstream,
             Some(Side::Origin) if !at_origin => Role::Elsewhere,
+            Some(Side::Stub) if !is_in(&self.resolvers, row.server) => Role::Elsewhere,
             None if self.view == View::UpstreamOnly && self.senders.is_empty() => Role::Upstream,
             _ if is_in(&self.resolvers, row.server) => demand,
             None if is_in(&self.senders, row.client) => Role::Upstream,

@@ -7,7 +7,8 @@ use std::{
 };
 
 use crossbeam_channel::Receiver;
-use ttlscope_store::{FileStamp, Manifest, Piece, Workspace};
+use ttlscope_event::Timestamp;
+use ttlscope_store::{FileStamp, Manifest, ParquetAsCsv, Piece, Workspace};
 use ttlscope_trace::{Chunk, FormatError, Reader, Source};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -16,7 +17,9 @@ use super::{
     inputs::{Input, Opened},
     ledger::{self, HEAD_BYTES, Known, Ledger, Recognition},
 };
-use crate::Progress;
+use crate::{Progress, workers::Silent};
+
+const PARQUET: &[u8] = b"PAR1";
 
 pub(super) enum Item {
     Chunk(Chunk),
@@ -32,8 +35,14 @@ pub(super) struct Ending {
     pub(super) stamp: Option<FileStamp>,
     /// The digest of the known content that it continues or repeats.
     pub(super) basis: Option<String>,
-    /// Its new content. The collector fills in the counts.
-    pub(super) piece: Option<Piece>,
+    /// Its new content: whole records, then any unfinished line. The collector fills in the counts.
+    pub(super) pieces: Vec<Piece>,
+    /// The input is that known content under a new name.
+    pub(super) has_moved: bool,
+    /// The digest of an unfinished line that has grown.
+    pub(super) replaces: Option<String>,
+    /// What to say of its unreadable lines.
+    pub(super) unreadable: Vec<String>,
     pub(super) cut: Option<String>,
     pub(super) failure: Option<String>,
     pub(super) warnings: Vec<String>,
@@ -46,6 +55,28 @@ struct Reading<'a> {
     hasher: Xxh3,
     head: Vec<u8>,
     length: u64,
+}
+
+impl Reading<'_> {
+    /// Makes a piece of what has been read since the last.
+    fn end_piece(&mut self, is_unfinished: bool) {
+        let (start, end) = (self.resume_at, self.length);
+        if end > start {
+            let (digest, heads) = (ledger::digest_of(&self.hasher), ledger::heads_of(&self.head));
+            let (path, format) = (self.ending.manifest_name.clone(), self.reader.format().into());
+            self.ending.pieces.push(Piece {
+                path,
+                format,
+                start,
+                end,
+                digest,
+                heads,
+                is_unfinished,
+                ..Piece::default()
+            });
+            self.resume_at = end;
+        }
+    }
 }
 
 pub(super) struct Feed<'a> {
@@ -90,6 +121,11 @@ impl Iterator for Feed<'_> {
                     }
                     unread => {
                         shared.progress.advance(input.bytes().unwrap_or(0));
+                        ending
+                            .basis
+                            .iter()
+                            .filter(|_| ending.has_moved)
+                            .for_each(|digest| self.ledger.relocate(digest, &ending.manifest_name));
                         ending.failure = unread.err().map(|error| error.to_string());
                         return Some(Item::End(Box::new(ending)));
                     }
@@ -99,10 +135,16 @@ impl Iterator for Feed<'_> {
             let Some(chunk) = reading.reader.next_chunk(self.buffers.try_recv().unwrap_or_default()) else {
                 return self.reading.take().map(|reading| Item::End(Box::new(self.close(reading))));
             };
+            if chunk.is_unfinished() {
+                reading.end_piece(false);
+            }
             let bytes = chunk.bytes();
             reading.hasher.update(bytes);
             reading.head.extend(bytes.iter().take(HEAD_BYTES - reading.head.len()));
             reading.length += bytes.len() as u64;
+            if chunk.is_unfinished() {
+                reading.end_piece(true);
+            }
             Some(Item::Chunk(chunk))
         })
     }
@@ -133,22 +175,18 @@ impl<'a> Feed<'a> {
         }
         let (opened, stamp) = input.open()?;
         ending.stamp = stamp;
-        let metered = |file: File| Source::new(Metered(file, self.shared.progress));
         let (source, recognition) = match opened {
-            Opened::File(mut file) => {
-                let recognition = self.recognise(&mut file)?;
-                (metered(file)?, recognition)
-            }
+            Opened::File(file) => self.open_file(file, self.shared.progress)?,
             Opened::Stream(stream) => {
                 let mut source = Source::new(Metered(stream, self.shared.progress))?;
-                if self.ledger.candidates(&ledger::heads_of(source.peek(HEAD_BYTES))).is_empty() {
+                let head = source.peek(HEAD_BYTES);
+                if !head.starts_with(PARQUET) && self.ledger.candidates(&ledger::heads_of(head)).is_empty() {
                     (source, Recognition::default())
                 } else {
                     // It may have to be read twice, so it is kept on disk meanwhile.
                     let mut copy = self.workspace.scratch().map_err(io::Error::other)?;
                     io::copy(&mut source, &mut copy)?;
-                    let recognition = self.recognise(&mut copy)?;
-                    (Source::new(copy)?, recognition)
+                    self.open_file(copy, &Silent)?
                 }
             }
         };
@@ -163,46 +201,59 @@ impl<'a> Feed<'a> {
                 "already ingested with other options ({earlier}); to read it anew, use another output folder"
             ));
         }
-        let resume_at = recognition.basis.as_ref().map_or(0, |basis| basis.end);
+        let resume_at = recognition.basis.as_ref().map_or(0, |basis| basis.resume_at);
+        let is_grown_line = |basis: &&Known| basis.resume_at < basis.end && !recognition.is_whole;
+        ending.replaces = recognition.basis.as_ref().filter(is_grown_line).map(|basis| basis.digest.clone());
+        ending.has_moved = recognition.is_whole && !recognition.is_older_copy && stamp.is_some();
         ending.basis = recognition.basis.map(|basis| basis.digest);
-        if recognition.is_whole { Ok(None) } else { Ok(Some((Reader::open(source, resume_at)?, resume_at))) }
+        let modified =
+            stamp.and_then(|stamp| Timestamp::from_micros(stamp.modified / 1000)).unwrap_or_else(Timestamp::now);
+        let open = || {
+            Reader::open(source, &self.shared.options.reading, modified, resume_at).map(|reader| (reader, resume_at))
+        };
+        (!recognition.is_whole).then(open).transpose()
     }
 
-    /// Leaves `file` at its start.
-    fn recognise(&self, file: &mut File) -> io::Result<Recognition> {
-        file.rewind()?;
-        let mut source = Source::new(&*file)?;
+    /// The content of `file` from its start, and what the dataset already has of it.
+    fn open_file(&self, file: File, progress: &'a dyn Progress) -> io::Result<(Source<'a>, Recognition)> {
+        let open = |progress: &'a dyn Progress| {
+            let (mut file, mut magic) = (file.try_clone()?, Vec::new());
+            file.rewind()?;
+            file.by_ref().take(PARQUET.len() as u64).read_to_end(&mut magic)?;
+            file.rewind()?;
+            if magic == PARQUET { Source::new(ParquetAsCsv::open(file)?) } else { Source::new(Metered(file, progress)) }
+        };
+        let mut source = open(&Silent)?;
         let candidates = self.ledger.candidates(&ledger::heads_of(source.peek(HEAD_BYTES)));
         let recognition = ledger::recognise(source, &candidates);
-        file.rewind().map(|()| recognition)
+        Ok((open(progress)?, recognition))
     }
 
-    fn close(&mut self, reading: Reading<'_>) -> Ending {
-        let Reading { reader, mut ending, resume_at, hasher, head, length } = reading;
-        let format = reader.format();
+    fn close(&mut self, mut reading: Reading<'_>) -> Ending {
+        reading.end_piece(false);
+        let Reading { reader, mut ending, .. } = reading;
         match reader.finish() {
             Ok(cut) => ending.cut = cut.map(|cut| cut.to_string()),
             Err(error) => return Ending { failure: Some(error.to_string()), ..ending },
         }
-        if length > resume_at {
-            let piece = Piece {
-                path: ending.manifest_name.clone(),
-                format: format.into(),
-                settings: self.shared.settings.clone(),
-                start: resume_at,
-                end: length,
-                digest: ledger::digest_of(&hasher),
-                heads: ledger::heads_of(&head),
-                events: 0,
-                tally: Default::default(),
-            };
-            self.ledger.add(known(&piece), &piece.heads);
-            ending.piece = Some(piece);
+        // If reading stopped before the line that had grown, that line stands.
+        ending.replaces.take_if(|_| ending.pieces.is_empty());
+        ending.replaces.iter().for_each(|digest| self.ledger.retire(digest));
+        for piece in &mut ending.pieces {
+            piece.settings.clone_from(&self.shared.settings);
+            self.ledger.add(known(piece), &piece.heads);
         }
         ending
     }
 }
 
 fn known(piece: &Piece) -> Known {
-    Known { path: piece.path.clone(), end: piece.end, digest: piece.digest.clone(), settings: piece.settings.clone() }
+    let Piece { path, digest, settings, .. } = piece.clone();
+    Known {
+        path,
+        resume_at: if piece.is_unfinished { piece.start } else { piece.end },
+        end: piece.end,
+        digest,
+        settings,
+    }
 }

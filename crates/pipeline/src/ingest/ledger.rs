@@ -38,6 +38,8 @@ pub(super) fn is_binding(piece: &Piece, settings: &str) -> bool {
 #[derive(Clone)]
 pub(super) struct Known {
     pub(super) path: String,
+    /// Where to go on reading content that continues it: its end, or the start of its unfinished line.
+    pub(super) resume_at: u64,
     pub(super) end: u64,
     pub(super) digest: String,
     pub(super) settings: String,
@@ -50,6 +52,8 @@ pub(super) struct Recognition {
     pub(super) basis: Option<Known>,
     /// Nothing follows that content, and the input ends cleanly.
     pub(super) is_whole: bool,
+    /// The input is shorter than that content.
+    pub(super) is_older_copy: bool,
     /// Longer content that starts as this input does, and can no longer be compared with it.
     pub(super) unverified: Option<String>,
 }
@@ -68,6 +72,21 @@ fn head_key(heads: &[u32]) -> (usize, u32) {
 }
 
 impl Ledger {
+    /// Notes that known content now lies at `path`, where an older copy can be compared with it.
+    pub(super) fn relocate(&mut self, digest: &str, path: &str) {
+        self.known.iter_mut().filter(|known| known.digest == digest).for_each(|known| known.path = path.into());
+    }
+
+    /// Forgets an unfinished line that has been read again.
+    pub(super) fn retire(&mut self, digest: &str) {
+        if let Some(index) = self.known.iter().rposition(|known| known.digest == digest) {
+            self.by_last_head
+                .values_mut()
+                .chain(self.by_any_head.values_mut())
+                .for_each(|list| list.retain(|&other| other != index));
+        }
+    }
+
     pub(super) fn add(&mut self, known: Known, heads: &[u32]) {
         self.by_last_head.entry(head_key(heads)).or_default().push(self.known.len());
         (1..=heads.len())
@@ -135,10 +154,15 @@ pub(super) fn recognise(source: Source<'_>, candidates: &[&Known]) -> Recognitio
             // The input is shorter. It may be an older copy, which only the original can tell.
             None => {
                 let digest = digest_of(&input.hasher);
-                for &longer in candidates[index..].iter().take(MAX_ORIGINALS) {
+                for &longer in candidates[index..].iter().rev().take(MAX_ORIGINALS) {
                     match starts_with(longer, input.position, &digest) {
                         Some(true) => {
-                            return Recognition { basis: Some(longer.clone()), is_whole: true, unverified: None };
+                            return Recognition {
+                                basis: Some(longer.clone()),
+                                is_whole: true,
+                                is_older_copy: true,
+                                unverified: None,
+                            };
                         }
                         None if input.position >= TELLING_BYTES => recognition.unverified = Some(longer.path.clone()),
                         _ => {}

@@ -8,22 +8,28 @@ mod collect;
 mod feed;
 mod inputs;
 mod ledger;
+mod pseudonyms;
+mod report;
 mod write;
 
-use std::{collections::BTreeMap, path::PathBuf, thread};
+use std::{path::PathBuf, thread};
 
 use crossbeam_channel::bounded;
-use serde::Serialize;
-use ttlscope_event::Tally;
+
+use ttlscope_event::EventSink;
 use ttlscope_store::{BatchBuilder, Dataset};
 
-pub(crate) use self::write::describe_eventless;
 use self::{
     collect::{Collector, Decoded},
     feed::{Feed, Item},
     inputs::Input,
     write::Writer,
 };
+pub use self::{
+    pseudonyms::Pseudonyms,
+    report::{IngestReport, Problem},
+};
+pub(crate) use self::{report::describe_eventless, write::write_segment};
 use crate::{
     Error, Progress, Resources,
     workers::{Busy, Cores},
@@ -32,50 +38,21 @@ use crate::{
 /// How often to start over when other runs keep committing the same files first.
 const MAX_ATTEMPTS: usize = 20;
 /// Of the budget for events. One fill is encoded while the next is gathered, and both need room.
-const FILL_SHARE: f64 = 0.36;
+pub(crate) const FILL_SHARE: f64 = 0.36;
 
 /// How to read the inputs.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct IngestOptions {
-    /// Ports that carry DNS. If empty, 53.
-    pub dns_ports: Vec<u16>,
-}
-
-/// Something that the user should know about one input.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Problem {
-    /// The input.
-    pub path: String,
-    /// What happened.
-    pub message: String,
-}
-
-/// What a run of [`ingest`] did.
-#[derive(Clone, Debug, Default, Serialize)]
-pub struct IngestReport {
-    /// Inputs that had new content.
-    pub files_read: u64,
-    /// Inputs whose content was already in the dataset.
-    pub files_known: u64,
-    /// Events added.
-    pub events: u64,
-    /// What became of the new packets and lines.
-    #[serde(flatten)]
-    pub tally: Tally,
-    /// Inputs that gave nothing, and are not marked as done.
-    pub failed: Vec<Problem>,
-    /// Inputs that could be read only in part.
-    pub partial: Vec<Problem>,
-    /// Other remarks.
-    pub warnings: Vec<Problem>,
-    /// The seconds for which each stage computed, summed over its threads.
-    pub stage_seconds: BTreeMap<&'static str, f64>,
+    /// What the readers cannot work out for themselves.
+    pub reading: ttlscope_trace::Options,
+    /// Replaces the clients.
+    pub pseudonyms: Option<Pseudonyms>,
 }
 
 /// What the stages share.
 struct Shared<'a> {
     dataset: &'a Dataset,
-    read_options: ttlscope_trace::Options,
+    options: &'a IngestOptions,
     /// The options that change what an input gives, as the manifest records them.
     settings: String,
     cores: Cores,
@@ -86,6 +63,12 @@ struct Shared<'a> {
     reassemble: Busy,
     encode: Busy,
     write: Busy,
+}
+
+impl Shared<'_> {
+    fn sink<'s>(&'s self, builder: &'s mut BatchBuilder) -> impl EventSink + 's {
+        pseudonyms::Sink { pseudonyms: self.options.pseudonyms.as_ref(), builder }
+    }
 }
 
 /// Adds `paths`, which are files, folders or `-`, to the dataset in `folder`.
@@ -101,14 +84,10 @@ pub fn ingest(
     if inputs.is_empty() && !report.failed.is_empty() {
         return Ok(report);
     }
-    let mut read_options = ttlscope_trace::Options::default();
-    if !options.dns_ports.is_empty() {
-        read_options.dns_ports.clone_from(&options.dns_ports);
-    }
     let shared = Shared {
         dataset: &Dataset::open_or_create(folder)?,
-        settings: read_options.describe(),
-        read_options,
+        settings: options.reading.describe(),
+        options,
         cores: Cores::new(resources.workers()),
         fill_bytes: (resources.event_bytes() as f64 * FILL_SHARE) as usize,
         progress,
@@ -141,6 +120,7 @@ pub fn ingest(
 /// One pass over `inputs`. `settled` counts those that are committed and in the report.
 fn attempt(shared: &Shared<'_>, inputs: &[Input], report: &mut IngestReport, settled: &mut usize) -> Result<(), Error> {
     let (manifest, workspace) = (shared.dataset.manifest()?, shared.dataset.workspace()?);
+    pseudonyms::check(shared.options.pseudonyms.as_ref(), &manifest, shared.dataset)?;
     shared.progress.start(inputs.iter().map(Input::bytes).sum());
     let ahead = 2 * shared.cores.count() + 2;
     let (recycle, buffers) = bounded(ahead);
@@ -149,10 +129,11 @@ fn attempt(shared: &Shared<'_>, inputs: &[Input], report: &mut IngestReport, set
 
     let decode = |builder: &mut BatchBuilder, item| match item {
         Item::Chunk(chunk) => shared.cores.run(&shared.decode, || {
-            let deferred = chunk.decode(&shared.read_options, builder);
+            let deferred = chunk.decode(&shared.options.reading, &mut shared.sink(builder));
+            let is_unfinished = chunk.is_unfinished();
             // A full pool has buffers enough.
             let _ = recycle.try_send(chunk.into_buffer());
-            Decoded::Chunk(builder.take(), deferred)
+            Decoded::Chunk { batch: builder.take(), deferred, is_unfinished }
         }),
         Item::End(ending) => Decoded::End(ending),
     };

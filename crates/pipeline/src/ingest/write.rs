@@ -3,16 +3,20 @@
 use std::path::Path;
 
 use crossbeam_channel::Receiver;
-use foldhash::HashSet;
-use ttlscope_store::{Batch, Manifest, Piece, SeenFile, SegmentPlan, SegmentWriter, StagedSegment, Workspace};
+use foldhash::{HashMap, HashSet};
+use ttlscope_store::{Batch, Manifest, Piece, SeenFile, Segment, SegmentPlan, SegmentWriter, StagedSegment, Workspace};
 
-use super::{IngestReport, Problem, Shared, feed::Ending, ledger};
-use crate::Error;
+use super::{IngestReport, Pseudonyms, Shared, feed::Ending, ledger};
+use crate::{
+    Error,
+    workers::{Busy, Cores},
+};
 
 pub(super) enum Job {
     /// Events of the input that is still being read.
     Spill(Vec<Batch>),
-    End(Box<Ending>),
+    /// An input has ended. These are the events of its unfinished last line.
+    End(Box<Ending>, Vec<Batch>),
     /// The remaining events of the inputs that have ended.
     Commit(Vec<Batch>),
 }
@@ -55,9 +59,13 @@ impl<'a> Writer<'a> {
         for job in jobs {
             match job {
                 Job::Spill(batches) => self.spilled.extend(self.write(batches)?),
-                Job::End(ending) => {
-                    if ending.piece.is_some() {
+                Job::End(ending, unfinished) => {
+                    if ending.failure.is_none() {
                         self.ready.append(&mut self.spilled);
+                        if let Some(mut staged) = self.write(unfinished)? {
+                            staged.segment.unfinished_piece = ending.pieces.last().map(|piece| piece.digest.clone());
+                            self.ready.push(staged);
+                        }
                     }
                     self.spilled.drain(..).for_each(|segment| self.workspace.discard(&segment.file));
                     self.endings.push(*ending);
@@ -72,34 +80,43 @@ impl<'a> Writer<'a> {
     }
 
     fn write(&self, batches: Vec<Batch>) -> Result<Option<StagedSegment>, Error> {
-        let Shared { cores, encode, write, .. } = self.shared;
-        let Some(plan) = cores.run(write, || SegmentPlan::new(batches)) else { return Ok(None) };
-        let mut writer = SegmentWriter::create(self.workspace)?;
-        let encoder = writer.encoder();
-        cores.in_order(
-            2 * cores.count(),
-            plan.row_groups().into_iter(),
-            |(), buckets| cores.run(encode, || plan.encode(&buckets, &encoder)),
-            |group| cores.run(write, || writer.append(group?)),
-        )?;
-        Ok(Some(writer.finish(&plan, self.workspace)?))
+        write_segment(batches, self.workspace, &self.shared.cores, [&self.shared.encode, &self.shared.write])
     }
 
     fn commit(&mut self) -> Result<(), Error> {
         let endings = std::mem::take(&mut self.endings);
         let good = || endings.iter().filter(|ending| ending.failure.is_none());
-        let pieces: Vec<&Piece> = good().filter_map(|ending| ending.piece.as_ref()).collect();
+        let pieces: Vec<&Piece> = good().flat_map(|ending| &ending.pieces).collect();
+        let replaced: HashSet<&String> = good().filter_map(|ending| ending.replaces.as_ref()).collect();
+        let is_replaced =
+            |segment: &Segment| segment.unfinished_piece.as_ref().is_some_and(|digest| replaced.contains(digest));
+        // A file and a longer copy of it can come in one run.
+        let mut ready = std::mem::take(&mut self.ready);
+        ready.retain(|staged| !is_replaced(&staged.segment));
+        let moved: HashMap<&String, &String> = good()
+            .filter(|ending| ending.has_moved)
+            .filter_map(|ending| Some((ending.basis.as_ref()?, &ending.manifest_name)))
+            .collect();
+        let key = self.shared.options.pseudonyms.as_ref().map(Pseudonyms::fingerprint);
         let settings = &self.shared.settings;
         let edit = |manifest: &mut Manifest| {
             let is_news = |other: &&Piece| other.events > 0 && !self.expected.contains(&other.digest);
             let overlaps = |other: &Piece| pieces.iter().any(|ours| ledger::are_related(&ours.heads, &other.heads));
-            if manifest.pieces.iter().filter(is_news).any(overlaps) {
+            let has_other_key = manifest.pseudonym_key != key && manifest.rows() + manifest.pruned_events > 0;
+            if has_other_key || manifest.pieces.iter().filter(is_news).any(overlaps) {
                 return false;
             }
             // A piece with the same digest gave no events, and has now been read again.
             let digests: HashSet<&str> = pieces.iter().map(|piece| piece.digest.as_str()).collect();
             manifest.pieces.retain(|piece| !digests.contains(piece.digest.as_str()));
             manifest.pieces.extend(pieces.iter().copied().cloned());
+            manifest.pieces.retain(|piece| !replaced.contains(&piece.digest));
+            manifest.segments.retain(|segment| !is_replaced(segment));
+            for piece in &mut manifest.pieces {
+                moved.get(&piece.digest).inspect(|path| piece.path.clone_from(path));
+            }
+            manifest.generation += u64::from(!pieces.is_empty());
+            manifest.pseudonym_key.clone_from(&key);
             manifest.seen.retain(|path, _| Path::new(path).exists());
             for (ending, stamp) in good().filter_map(|ending| Some((ending, ending.stamp?))) {
                 let seen = SeenFile { stamp, settings: settings.clone(), cut: ending.cut.clone() };
@@ -108,7 +125,7 @@ impl<'a> Writer<'a> {
             true
         };
         let has_news = !pieces.is_empty() || good().any(|ending| ending.stamp.is_some());
-        if has_news && !self.shared.dataset.commit(self.workspace, &std::mem::take(&mut self.ready), edit)? {
+        if has_news && !self.shared.dataset.commit(self.workspace, &ready, edit)? {
             return Err(Error::Overtaken);
         }
         self.expected.extend(pieces.iter().map(|piece| piece.digest.clone()));
@@ -118,36 +135,21 @@ impl<'a> Writer<'a> {
     }
 }
 
-impl IngestReport {
-    fn add(&mut self, ending: Ending) {
-        let problem = |message: String| Problem { path: ending.name.clone(), message };
-        if let Some(failure) = ending.failure {
-            return self.failed.push(problem(failure));
-        }
-        self.warnings.extend(ending.warnings.into_iter().map(problem));
-        self.partial.extend(ending.cut.map(|cut| problem(format!("{cut}; everything before that was kept"))));
-        let Some(Piece { events, tally, .. }) = &ending.piece else {
-            self.files_known += 1;
-            return;
-        };
-        self.files_read += 1;
-        self.events += events;
-        self.tally.merge(tally);
-        if *events == 0 {
-            self.warnings.push(problem(describe_eventless(tally)));
-        }
-        if let Some(count) = tally.noted.get("packets_without_timestamp") {
-            self.warnings.push(problem(format!(
-                "{count} packets have no time of their own, and took that of the packet before"
-            )));
-        }
-    }
-}
-
-/// Says what an input held, if it held no events.
-pub(crate) fn describe_eventless(tally: &ttlscope_event::Tally) -> String {
-    match tally.read {
-        0 => "no packets".into(),
-        read => format!("no DNS message and no TCP opening in {read} packets ({})", tally.describe_skipped()),
-    }
+/// Encodes `batches` on all cores. `None` if they hold no events.
+pub(crate) fn write_segment(
+    batches: Vec<Batch>,
+    workspace: &Workspace,
+    cores: &Cores,
+    [encode, write]: [&Busy; 2],
+) -> Result<Option<StagedSegment>, Error> {
+    let Some(plan) = cores.run(write, || SegmentPlan::new(batches)) else { return Ok(None) };
+    let mut writer = SegmentWriter::create(workspace)?;
+    let encoder = writer.encoder();
+    cores.in_order(
+        2 * cores.count(),
+        plan.row_groups().into_iter(),
+        |(), buckets| cores.run(encode, || plan.encode(&buckets, &encoder)),
+        |group| cores.run(write, || writer.append(group?)),
+    )?;
+    Ok(Some(writer.finish(&plan, workspace)?))
 }

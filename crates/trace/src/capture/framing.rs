@@ -6,6 +6,7 @@ use pcap_parser::{parse_interfacedescriptionblock_be, parse_interfacedescription
 use ttlscope_event::{MICROS_PER_SECOND, Timestamp};
 
 use super::layers::is_known_link;
+use crate::reader::Framed;
 
 /// No packet or block is this large; a length above it is damage.
 const MAX_RECORD_BYTES: usize = 16 << 20;
@@ -40,14 +41,6 @@ impl Packet {
     pub(super) fn range(&self) -> Range<usize> {
         self.start as usize..(self.start + self.length) as usize
     }
-}
-
-/// The whole records at the start of a buffer.
-pub(crate) struct Framed {
-    pub(crate) packets: Vec<Packet>,
-    pub(crate) length: usize,
-    /// Why the record at `length` can never be read.
-    pub(crate) damage: Option<String>,
 }
 
 struct Interface {
@@ -107,8 +100,8 @@ impl Framer {
     }
 
     /// Lists the packets in `bytes`, except those that end within the first `passed_over` bytes.
-    pub(crate) fn frame(&mut self, bytes: &[u8], passed_over: usize) -> Framed {
-        let mut framed = Framed { packets: Vec::with_capacity(bytes.len() / 96), length: 0, damage: None };
+    pub(crate) fn frame(&mut self, bytes: &[u8], passed_over: usize) -> Framed<Vec<Packet>> {
+        let mut framed = Framed { content: Vec::with_capacity(bytes.len() / 96), length: 0, damage: None };
         loop {
             match self.step(&bytes[framed.length..]) {
                 Ok(Some((length, packet))) => {
@@ -120,7 +113,7 @@ impl Framer {
                             self.unknown_link = Some(packet.link_type);
                         }
                         if framed.length + length > passed_over {
-                            framed.packets.push(packet);
+                            framed.content.push(packet);
                         }
                     }
                     framed.length += length;

@@ -291,7 +291,7 @@ fn gre(bytes: &[u8]) -> Option<Next<'_>> {
 #[inline(always)]
 fn ports(bytes: &[u8], options: &Options) -> Option<((u16, u16), bool)> {
     let ports = (word(bytes, 0)?, word(bytes, 2)?);
-    Some((ports, options.dns_ports.iter().any(|&port| port == ports.0 || port == ports.1)))
+    Some((ports, options.is_dns_port(ports.0) || options.is_dns_port(ports.1)))
 }
 
 #[inline(always)]

@@ -52,7 +52,8 @@ pub(crate) fn decode(bytes: &[u8], packets: &[Packet], options: &Options, sink: 
         let (dependent, payload) = match layers::from_link(packet.link_type, &bytes[packet.range()], options) {
             Ok((Content::Datagram { addresses, length }, payload)) => {
                 let message = Message { ts, addresses, wire: payload, length };
-                settle(message.emit(&mut decoder, tally, sink), 1, tally);
+                let outcome = message.emit(&mut decoder, tally, sink);
+                tally.settle(outcome, 1);
                 continue;
             }
             Ok((Content::Fragment(fragment), payload)) => (Dependent::Fragment(fragment), payload),
@@ -67,14 +68,6 @@ pub(crate) fn decode(bytes: &[u8], packets: &[Packet], options: &Options, sink: 
         deferred.packets.push((ts, dependent, start..deferred.payloads.len()));
     }
     deferred
-}
-
-/// Accounts for `packets` as used, or as skipped for the given reason.
-fn settle(outcome: Result<(), &'static str>, packets: u64, tally: &mut Tally) {
-    match outcome {
-        Ok(()) => tally.used += packets,
-        Err(reason) => tally.skip(reason, packets),
-    }
 }
 
 /// A DNS message as it came out of UDP or TCP.

@@ -9,7 +9,6 @@ use super::{
     capped::{Cap, Capped, Weigh},
     fragments::Fragments,
     layers::{self, Content, Flow, Fragment, Segment},
-    settle,
     stream::{Output, Stream},
 };
 use crate::{Options, dns::MessageDecoder};
@@ -92,7 +91,7 @@ impl Reassembler {
                 Ok((Content::Datagram { addresses, length }, wire)) => {
                     let outcome =
                         Message { ts, addresses, wire, length }.emit(&mut self.decoder, &mut self.tally, sink);
-                    settle(outcome, train.packets, &mut self.tally);
+                    self.tally.settle(outcome, train.packets);
                 }
                 Ok((Content::Segment(segment), payload)) => self.segment(ts, &segment, payload, train.packets, sink),
                 Ok((Content::Fragment(inner), payload)) if nesting < MAX_FRAGMENT_NESTING => {
@@ -115,7 +114,7 @@ impl Reassembler {
     ) {
         if segment.syn && !segment.ack {
             let outcome = self.opening(ts, segment, sink);
-            settle(outcome, std::mem::take(&mut packets), &mut self.tally);
+            self.tally.settle(outcome, std::mem::take(&mut packets));
         }
         if !segment.is_dns {
             return;

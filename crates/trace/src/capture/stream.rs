@@ -2,7 +2,7 @@
 
 use ttlscope_event::{EventSink, Tally, Timestamp};
 
-use super::{Addresses, Message, capped::Weigh, layers::Segment, settle};
+use super::{Addresses, Message, capped::Weigh, layers::Segment};
 use crate::dns::{HEADER_BYTES, MessageDecoder};
 
 /// How much may wait behind a gap, and for how long, before the gap is taken as lost.
@@ -199,7 +199,7 @@ impl Splitter {
     fn emit(&mut self, ts: Timestamp, wire: &[u8], length: usize, out: &mut Output<'_, impl EventSink>) {
         let outcome = Message { ts, addresses: out.addresses, wire, length }.emit(out.decoder, out.tally, out.sink);
         out.tally.note_if(outcome.is_err() && self.packets == 0, "tcp_messages_skipped");
-        settle(outcome, std::mem::take(&mut self.packets), out.tally);
+        out.tally.settle(outcome, std::mem::take(&mut self.packets));
     }
 
     /// A message cut by the snap length counts, as it does over UDP.

@@ -3,12 +3,15 @@
 mod answers;
 mod containers;
 mod layers;
+mod logs;
 mod mutations;
 mod reassembly;
+mod tables;
+mod times;
 
 use std::net::SocketAddr;
 
-use ttlscope_event::{Event, Facts, Kind, Tally};
+use ttlscope_event::{Event, Facts, Kind, Tally, Timestamp};
 use ttlscope_testkit::{
     capture::{RAW_IP, Timed, pcap},
     dns,
@@ -22,6 +25,7 @@ struct Found {
     events: Vec<(String, Facts)>,
     tally: Tally,
     cut: Option<Cut>,
+    examples: Vec<(u64, String)>,
 }
 
 impl Found {
@@ -35,14 +39,20 @@ impl Found {
 }
 
 fn try_read(file: &[u8]) -> Result<Found, FormatError> {
-    let (options, mut found) = (Options::default(), Found::default());
+    read_with(file, Options::default())
+}
+
+/// As a file last written on 2026-06-01.
+fn read_with(file: &[u8], options: Options) -> Result<Found, FormatError> {
+    let (modified, mut found) = (Timestamp::from_micros(1_780_272_000_000_000).unwrap(), Found::default());
     let mut sink = |event: &Event<'_>| found.events.push((event.key.to_owned(), event.facts));
-    let (mut reader, mut sequel) = (Reader::open(Source::new(file)?, 0)?, Sequel::default());
+    let (mut reader, mut sequel) = (Reader::open(Source::new(file)?, &options, modified, 0)?, Sequel::default());
     while let Some(chunk) = reader.next_chunk(Vec::new()) {
         let deferred = chunk.decode(&options, &mut sink);
         sequel.absorb(deferred, &options, &mut sink);
     }
-    found.tally = sequel.finish(&mut sink);
+    let account = sequel.settle(&mut sink);
+    (found.tally, found.examples) = (account.tally, account.examples);
     found.cut = reader.finish()?;
     assert_eq!(found.tally.read, found.tally.used + found.tally.skipped.values().sum::<u64>(), "{:?}", found.tally);
     Ok(found)
