@@ -2,11 +2,12 @@
 
 use std::{num::NonZeroUsize, path::PathBuf};
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::Serialize;
 use ttlscope_event::{Kind, Timestamp, Ttl};
-use ttlscope_model::Distribution;
+use ttlscope_model::{Distribution, Source};
 use ttlscope_pipeline::Resources;
+use ttlscope_sim::Policy;
 use ttlscope_trace::{CodePage, DateOrder, Decimal, Field, Format, TimeUnit, Zone, one_of};
 
 use crate::{
@@ -64,7 +65,7 @@ impl Common {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Ingest, analyze, and print a summary
+    /// Ingest, analyze, write the report, and print a summary
     #[command(after_help = "Example:\n  ttlscope run capture.pcap -o out")]
     Run(RunArgs),
     /// Add files, folders or standard input to a dataset, each byte once
@@ -73,6 +74,35 @@ pub enum Command {
     /// Rewrite a dataset's derived tables and summary
     #[command(after_help = "Example:\n  ttlscope analyze out --from 2026-01-01 --resolver 10.0.0.53")]
     Analyze(AnalyzeArgs),
+    /// Write a dataset's report.html
+    #[command(after_help = "Example:\n  ttlscope report out")]
+    Report(DatasetArg),
+    /// Run SQL over a dataset's tables (needs the cargo feature `sql`)
+    #[command(after_help = "\
+Examples:
+  ttlscope query out 'SELECT key, requests FROM records ORDER BY requests DESC LIMIT 10'
+  ttlscope query out --file pipelines/by-domain.sql -o domains.csv")]
+    Query(QueryArgs),
+    /// Replay a dataset's requests under other cache policies
+    #[command(after_help = "\
+Example:
+  ttlscope simulate out --policy unbound --policy unbound,min-ttl=60s,prefetch=on
+
+A policy is a preset (ideal, unbound, bind, knot, powerdns, dnsmasq), then overrides:
+  ttl=5m, ttl=x2, ttl=exp:mean=1m, ttl=inf   a fixed, scaled, random or endless TTL
+  min-ttl=60s, max-ttl=1d, negative-ttl=1h   caps, or off
+  expiry=exact|exclusive|inclusive           inclusive also hits with 0 s left
+  prefetch=on|off|10%|2s, proactive=on       fetch ahead on a late hit, or at every expiry
+  serve-stale=1h                             answer from an expired copy, and refresh it
+  lru=10000, fifo=64MiB, random=500          a capacity in entries or bytes, or off
+  caches=4                                   share the clients among so many caches
+  nxdomain=name|type                         whether one NXDOMAIN serves every type
+  source=auth|exc|ind                        copies from the origin, one parent, or any of many
+  no-cache=origin|source|ignore              where a request that forbids the cache goes")]
+    Simulate(SimulateArgs),
+    /// Work out a hierarchy of caches, by model and by simulation
+    #[command(after_help = "Example:\n  ttlscope network pipelines/hierarchy.toml --dataset out")]
+    Network(NetworkArgs),
     /// Show what is in a dataset, and check it
     #[command(after_help = "Example:\n  ttlscope status out")]
     Status(StatusArgs),
@@ -94,6 +124,14 @@ A distribution is a duration such as 15m, or one of:
   logpareto:shape=2,scale=1s   weibull:shape=0.5,scale=9s   hyperexp:weights=0.9/0.1,means=0.2s/5s
 Add atom=0.02 for a share of values that are exactly zero.")]
     Model(ModelArgs),
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  ttlscope completions bash > ~/.local/share/bash-completion/completions/ttlscope"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -189,7 +227,7 @@ pub struct AnalyzeArgs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Analysis")]
-pub struct AnalysisFlags {
+pub struct TraceFlags {
     /// Only events from this time on: 2026-01-31, 2026-01-31T08:00Z, epoch seconds, or an age such as 7d
     #[arg(long, value_name = "TIME", value_parser = values::instant)]
     pub from: Option<Timestamp>,
@@ -202,6 +240,12 @@ pub struct AnalysisFlags {
     /// The TTL of records that show none, such as 5m
     #[arg(long, value_name = "DURATION", value_parser = values::ttl)]
     pub ttl: Option<Ttl>,
+}
+
+#[derive(Args)]
+pub struct AnalysisFlags {
+    #[command(flatten)]
+    pub trace: TraceFlags,
     /// The freshness that a recommended TTL must keep [default: 0.99]
     #[arg(long, value_name = "SHARE", value_parser = values::share)]
     pub target_freshness: Option<f64>,
@@ -221,7 +265,76 @@ pub struct ModelArgs {
     /// The times between updates at the source. Without it there is no freshness
     #[arg(long, value_name = "DISTRIBUTION")]
     pub updates: Option<Distribution>,
+    /// Where copies come from: auth (the origin), exc (always one parent) or ind (any of many parents) [default: auth]
+    #[arg(long)]
+    pub source: Option<Source>,
     /// What a stale reply costs, by how long it had been stale: power:K (seconds to the power K) or over:DURATION (1 beyond it)
     #[arg(long, value_name = "WEIGHT", value_parser = values::weight, requires = "updates")]
     pub penalty_weight: Option<Weight>,
+}
+
+#[derive(Args)]
+pub struct QueryArgs {
+    #[command(flatten)]
+    pub of: DatasetArg,
+    /// The query. Each table goes by its name
+    #[arg(required_unless_present = "file", conflicts_with = "file")]
+    pub sql: Option<String>,
+    /// Read the query from a file
+    #[arg(short, long, value_name = "FILE")]
+    pub file: Option<PathBuf>,
+    /// The result's format [default: by the output's name, or else a table]
+    #[arg(long)]
+    pub format: Option<OutputFormat>,
+    /// Write the result to a file
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// In CSV, put no apostrophe before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub verbatim: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum OutputFormat {
+    Table,
+    Csv,
+    Json,
+    Parquet,
+}
+
+#[derive(Args)]
+pub struct SimulateArgs {
+    #[command(flatten)]
+    pub of: DatasetArg,
+    /// The policies to compare
+    #[arg(long, required = true, num_args = 1.., value_parser = values::policy)]
+    pub policy: Vec<(String, Policy)>,
+    /// Only these records: dns, http, generic or tcp [default: all but tcp, if there are others]
+    #[arg(long, value_parser = one_of::<Kind>)]
+    pub kind: Option<Kind>,
+    #[command(flatten)]
+    pub trace: TraceFlags,
+}
+
+#[derive(Args)]
+pub struct NetworkArgs {
+    /// The caches and their links, in TOML
+    pub file: PathBuf,
+    /// Replay this dataset's requests, in place of the file's arrivals
+    #[arg(long, value_name = "DIR")]
+    pub dataset: Option<PathBuf>,
+    /// Client requests to simulate
+    #[arg(long, value_name = "N", default_value_t = 2_000_000, value_parser = clap::value_parser!(u64).range(1000..=10_000_000_000))]
+    pub requests: u64,
+    /// The simulation's seed
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// The times between updates at the origin, in place of the file's
+    #[arg(long, value_name = "DISTRIBUTION", conflicts_with = "dataset")]
+    pub updates: Option<Distribution>,
+    /// Only these records of the dataset: dns, http, generic or tcp
+    #[arg(long, value_parser = one_of::<Kind>, requires = "dataset")]
+    pub kind: Option<Kind>,
+    #[command(flatten)]
+    pub trace: TraceFlags,
 }

@@ -4,6 +4,7 @@ use std::{ffi::OsString, fs, path::Path};
 
 use clap::{ArgMatches, Command, CommandFactory, ValueHint, error::ErrorKind, parser::ValueSource};
 use toml::de::{DeTable, DeValue};
+use ttlscope_pipeline::{decode_text, point_at};
 
 use crate::args::Cli;
 
@@ -20,23 +21,10 @@ pub fn arguments() -> Result<Vec<OsString>, String> {
     };
     if let Ok(Some(path)) = given.try_get_one::<std::path::PathBuf>("config") {
         let text = fs::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
-        let job = Job { path, text: &decode(&text), name, command, given };
+        let job = Job { path, text: &decode_text(&text), name, command, given };
         arguments.extend(job.flags()?);
     }
     Ok(arguments)
-}
-
-/// Editors on Windows add a byte-order mark, or save as UTF-16.
-pub fn decode(bytes: &[u8]) -> String {
-    let (encoding, _) = encoding_rs::Encoding::for_bom(bytes).unwrap_or((encoding_rs::UTF_8, 0));
-    encoding.decode(bytes).0.into_owned()
-}
-
-/// `file:line:column: problem`.
-pub fn point_at(path: &Path, text: &str, offset: usize, problem: &str) -> String {
-    let before = &text[..text.floor_char_boundary(offset)];
-    let column = before.rsplit('\n').next().map_or(0, |line| line.chars().count());
-    format!("{}:{}:{}: {}", path.display(), before.matches('\n').count() + 1, column + 1, problem.trim())
 }
 
 struct Job<'a> {

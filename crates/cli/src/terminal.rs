@@ -5,21 +5,9 @@ use std::io::{self, ErrorKind, Write};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use ttlscope_pipeline::Progress;
+use ttlscope_report::{percent, plain};
 
 use crate::commands::Failure;
-
-/// Spells out control characters and the marks that reverse the direction of text.
-pub fn plain(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
-}
 
 fn say(level: &str, message: &str) {
     // With standard error closed there is nobody left to tell.
@@ -39,12 +27,16 @@ pub fn note(message: &str) {
 }
 
 /// A reader that has seen enough and closed the pipe is not an error.
-fn write_out(text: &str) -> Result<(), Failure> {
-    let mut out = io::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+pub fn unless_closed(written: io::Result<()>) -> Result<(), Failure> {
+    match written {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Failure::Output(error)),
         _ => Ok(()),
     }
+}
+
+pub fn write_out(text: &str) -> Result<(), Failure> {
+    let mut out = io::stdout().lock();
+    unless_closed(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
 }
 
 pub fn print_lines(lines: &[String]) -> Result<(), Failure> {
@@ -70,13 +62,26 @@ pub fn columns(rows: &[Vec<String>], right: impl Fn(usize) -> bool) -> Vec<Strin
     rows.iter().map(|row| row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>().join("  ")).collect()
 }
 
-/// `1234567` as `1,234,567`.
-pub fn count(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
+const UNKNOWN: &str = "-";
+
+/// A value as `show` writes it, or a dash.
+pub fn known<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
+    value.map_or_else(|| UNKNOWN.into(), show)
 }
 
-pub fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
+/// Two shares.
+pub fn range(low: Option<f64>, high: Option<f64>) -> String {
+    known(low.zip(high), |(low, high)| format!("{} to {}", percent(low), percent(high)))
+}
+
+/// Rows of headed cells, without the columns in which nothing is known.
+pub fn sparse_table(rows: Vec<Vec<(&str, String)>>) -> Vec<String> {
+    let Some(first) = rows.first() else { return Vec::new() };
+    let shown: Vec<usize> =
+        (0..first.len()).filter(|&column| rows.iter().any(|row| row[column].1 != UNKNOWN)).collect();
+    let header = shown.iter().map(|&column| first[column].0.into()).collect();
+    let body = rows.iter().map(|row| shown.iter().map(|&column| row[column].1.clone()).collect());
+    columns(&[header].into_iter().chain(body).collect::<Vec<_>>(), |_| true)
 }
 
 /// A progress bar on standard error. It shows only on a terminal, and goes away when dropped.

@@ -91,3 +91,8 @@ pub fn weight(text: &str) -> Result<Weight, String> {
         _ => Err("give power:K or over:DURATION, such as power:2 or over:5s".into()),
     }
 }
+
+/// A policy, with its text.
+pub fn policy(text: &str) -> Result<(String, ttlscope_sim::Policy), ttlscope_sim::PolicyError> {
+    Ok((text.into(), text.parse()?))
+}

@@ -134,6 +134,11 @@ impl Activity {
         Some((self.0.first()?.0, self.0.last()?.1))
     }
 
+    /// The first and the last event of each stretch.
+    pub fn iter(&self) -> impl Iterator<Item = (Timestamp, Timestamp)> {
+        self.0.iter().copied()
+    }
+
     /// The number of stretches.
     pub fn stretches(&self) -> usize {
         self.0.len()

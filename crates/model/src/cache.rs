@@ -3,13 +3,11 @@
 use crate::{
     Distribution, Error,
     numeric::{integrate, invert},
-    renewal::{Stretch, renewal_function, renewal_measure},
+    renewal::{FINE, Resolution, Stretch, renewal_function, renewal_measure},
 };
 
 /// The share of the mean TTL that may lie beyond the last time considered.
 const NEGLECTED_TAIL: f64 = 1e-8;
-/// The shortest time resolved, as a share of the mean TTL.
-const FINEST_SHARE: f64 = 1e-9;
 
 /// An ideal cache: it hits while the copy's age is at most its TTL, and a hit does not restart the
 /// timer. Gaps between requests are independent, and so is the TTL drawn at each miss.
@@ -43,18 +41,19 @@ pub struct Consistency {
 impl Cache {
     /// Solves the cache. The TTL needs a finite mean; the gaps' mean may be infinite, but not zero.
     pub fn new(arrivals: &Distribution, ttl: &Distribution) -> Result<Self, Error> {
+        Self::with_resolution(arrivals, ttl, FINE)
+    }
+
+    pub(crate) fn with_resolution(
+        arrivals: &Distribution,
+        ttl: &Distribution,
+        resolution: Resolution,
+    ) -> Result<Self, Error> {
         if arrivals.mean() <= 0.0 || arrivals.survival(0.0) <= 0.0 {
             return Err(Error::Mean("gaps between requests"));
         }
-        let mean_ttl = ttl.mean();
-        if !mean_ttl.is_finite() {
-            return Err(Error::Mean("TTL"));
-        }
-        let reach = (0..100).map(|doubling| mean_ttl * 2f64.powi(doubling));
-        let is_enough = |&time: &f64| ttl.survival_integral(0.0, time) >= mean_ttl * (1.0 - NEGLECTED_TAIL);
-        let horizon = reach.into_iter().find(is_enough).ok_or(Error::Mean("TTL"))?;
-
-        let mut hits = renewal_measure(arrivals, mean_ttl * FINEST_SHARE, horizon);
+        let horizon = horizon_of(ttl)?;
+        let mut hits = renewal_measure(arrivals, ttl.mean() * resolution.finest_share, horizon, resolution);
         hits.iter_mut().for_each(|stretch| stretch.requests *= mean_over(stretch, ttl));
         hits.retain(|stretch| stretch.requests != 0.0);
         let hits_per_miss = match ttl.as_constant() {
@@ -109,7 +108,7 @@ impl Cache {
     }
 
     /// The mean over all replies of `value`, which is given a hit's age and is zero for a miss.
-    fn per_reply(&self, value: impl Fn(f64) -> f64) -> f64 {
+    pub(crate) fn per_reply(&self, value: impl Fn(f64) -> f64) -> f64 {
         let total: f64 = self.hits.iter().map(|hit| hit.requests * value(0.5 * (hit.from + hit.to))).sum();
         total.max(0.0) / (1.0 + self.hits_per_miss)
     }
@@ -120,7 +119,8 @@ impl Cache {
         let stale = self.per_reply(|age| updates.residual_cdf(age)).min(self.hit_rate());
         // E[min(R, T)], on stretches that grow with the time.
         let times = (0..=64 * 140).rev().map(|step| self.horizon * (-f64::from(step) / 64.0).exp2());
-        let times: Vec<f64> = times.filter(|&time| time > FINEST_SHARE * mean_update.min(self.ttl.mean())).collect();
+        let times: Vec<f64> =
+            times.filter(|&time| time > FINE.finest_share * mean_update.min(self.ttl.mean())).collect();
         let fresh_while_held = |pair: &[f64]| {
             self.ttl.survival_integral(pair[0], pair[1]) * (1.0 - updates.residual_cdf(0.5 * (pair[0] + pair[1])))
         };
@@ -169,4 +169,15 @@ fn mean_over(stretch: &Stretch, ttl: &Distribution) -> f64 {
 
 fn finite_mean(updates: &Distribution) -> Result<f64, Error> {
     Some(updates.mean()).filter(|mean| mean.is_finite() && *mean > 0.0).ok_or(Error::Mean("times between updates"))
+}
+
+/// The time beyond which a TTL adds nothing to its mean.
+pub(crate) fn horizon_of(ttl: &Distribution) -> Result<f64, Error> {
+    let mean_ttl = ttl.mean();
+    if !mean_ttl.is_finite() {
+        return Err(Error::Mean("TTL"));
+    }
+    let reach = (0..100).map(|doubling| mean_ttl * 2f64.powi(doubling));
+    let is_enough = |&time: &f64| ttl.survival_integral(0.0, time) >= mean_ttl * (1.0 - NEGLECTED_TAIL);
+    reach.into_iter().find(is_enough).ok_or(Error::Mean("TTL"))
 }

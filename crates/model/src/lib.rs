@@ -5,6 +5,8 @@
 //!
 //! - A [`Distribution`] describes gaps between requests, TTLs, or times between updates.
 //! - [`Cache`] gives every measure of one cache from those three, by renewal theory.
+//! - A [`Source`] gives the same for copies that have aged in a parent, and [`solve_network`] for
+//!   hierarchies of caches.
 //! - [`Gaps`] holds measured gaps. It gives their statistics, their empirical distribution, and
 //!   [`Fit`]s of the usual families.
 //! - An [`Observation`] of a cache's downloads and hits gives an [`Estimate`] of its freshness, with
@@ -30,23 +32,27 @@
 //! - **Xiao**: Xiao, Li, Cline and Loguinov, *Estimating DNS Source and Cache Dynamics under
 //!   Interval-Censored Age Sampling* (2025).
 
+mod aged;
 mod cache;
 mod distribution;
 mod duration;
 mod error;
 mod fit;
 mod gaps;
+mod network;
 mod numeric;
 mod passive;
 mod popularity;
 mod renewal;
 
+pub use aged::{Aged, Source};
 pub use cache::{Cache, Consistency};
 pub use distribution::Distribution;
 pub use duration::{format_duration, parse_duration};
 pub use error::Error;
 pub use fit::{Discrepancy, Family, Fit, FitFlag, FittedModel};
 pub use gaps::{GapRecorder, GapStatistics, Gaps};
+pub use network::{NetworkCache, NetworkSolution, solve_network};
 pub use passive::{AgeBounds, Estimate, Interval, Method, Observation, UpdateProcess};
 pub use popularity::{Zipf, fit_zipf};
 pub use renewal::{hit_rate, renewal_function};

@@ -175,10 +175,26 @@ pub(crate) struct Stretch {
     pub(crate) requests: f64,
 }
 
-/// dM over [0, `horizon`], in stretches that are each under half a percent of their own time, down
-/// to the time `finest`.
-pub(crate) fn renewal_measure(gaps: &Distribution, finest: f64, horizon: f64) -> Vec<Stretch> {
-    const STEPS: usize = 1024;
+/// How finely the renewal measure is cut.
+#[derive(Clone, Copy)]
+pub(crate) struct Resolution {
+    /// The steps of each grid. A stretch is at most 4 / `steps` of its own time.
+    steps: usize,
+    /// The shortest time resolved, as a share of the mean TTL.
+    pub(crate) finest_share: f64,
+}
+
+pub(crate) const FINE: Resolution = Resolution { steps: 1024, finest_share: 1e-9 };
+/// For networks, whose own approximation is far coarser.
+pub(crate) const COARSE: Resolution = Resolution { steps: 128, finest_share: 1e-3 };
+
+/// dM over [0, `horizon`], down to the time `finest`.
+pub(crate) fn renewal_measure(
+    gaps: &Distribution,
+    finest: f64,
+    horizon: f64,
+    Resolution { steps, .. }: Resolution,
+) -> Vec<Stretch> {
     const STRIDE: usize = 2;
     const MAX_PERIODS: f64 = 20_000.0;
     let mut total = simultaneous(gaps);
@@ -196,9 +212,9 @@ pub(crate) fn renewal_measure(gaps: &Distribution, finest: f64, horizon: f64) ->
             // Each grid serves its upper half, where it is most accurate.
             let mut from = 0.0;
             for octave in (0..=(horizon / finest).log2().ceil() as i32).rev() {
-                let grid = Grid::new(gaps, horizon / 2f64.powi(octave), STEPS);
-                let mut before: f64 = grid.visits[..STEPS / 2].iter().sum();
-                for point in (STEPS / 2 + STRIDE..=STEPS).step_by(STRIDE) {
+                let grid = Grid::new(gaps, horizon / 2f64.powi(octave), steps);
+                let mut before: f64 = grid.visits[..steps / 2].iter().sum();
+                for point in (steps / 2 + STRIDE..=steps).step_by(STRIDE) {
                     before += grid.visits[point - STRIDE..point].iter().sum::<f64>();
                     let to = point as f64 * grid.width;
                     extend(std::mem::replace(&mut from, to), to, grid.total_from(before, gaps, point));

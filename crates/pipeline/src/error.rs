@@ -14,6 +14,18 @@ pub enum Error {
         /// What the inputs held instead.
         why: String,
     },
+    /// There are no derived tables.
+    #[error("{0}: it has not been analyzed; run `ttlscope analyze` first")]
+    NotAnalyzed(String),
+    /// Something that must be held whole does not fit.
+    #[error("{0} need more than the memory budget; raise --memory")]
+    OverBudget(&'static str),
+    /// The page could not be made.
+    #[error("cannot make the report: {0}")]
+    Page(String),
+    /// A network's file is wrong. The message points at the place.
+    #[error("{0}")]
+    Topology(String),
     /// The clients would be written in two ways.
     #[error("{dataset}: {problem}")]
     Pseudonyms {

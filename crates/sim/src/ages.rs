@@ -1,5 +1,7 @@
 //! The ages at which copies were served, so that a costly function of age is evaluated few times.
 
+use ttlscope_model::UpdateProcess;
+
 /// Half-octave bins from 256 µs to 12 days. A concave function's mean within one is off by under 0.3%.
 const BINS: usize = 64;
 const SHORTEST_OCTAVE: u32 = 8;
@@ -27,6 +29,16 @@ impl Ages {
         let bin = (2 * (octave - SHORTEST_OCTAVE) as usize + (padded >> (octave - 1) & 1) as usize).min(BINS - 1);
         self.bins[bin] = (self.bins[bin].0 + 1, self.bins[bin].1 + age as f64);
         self.occupied |= 1 << bin;
+    }
+
+    /// The most, the expected and the fewest replies of these ages that are out of date. Empties the set.
+    pub fn drain_stale(&mut self, updates: &UpdateProcess) -> [f64; 3] {
+        let mut stale = [0.0; 3];
+        self.drain(|age, count| {
+            let chance = updates.chance_within_interval(age);
+            stale = [stale[0] + count * chance.high, stale[1] + count * chance.point, stale[2] + count * chance.low];
+        });
+        stale
     }
 
     /// Hands each bin's mean age in seconds and its count to `visit`, and empties the set.

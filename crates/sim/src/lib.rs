@@ -1,10 +1,25 @@
-//! Cache replay. Internal: it carries no promise of stability.
+//! Cache policies and their replay. Internal: it carries no promise of stability.
 //!
-//! A [`Slot`] is one record's place in a cache. Times are whole microseconds, so that a request at
-//! exactly the TTL is decided the same way on every machine.
+//! There is one engine. A [`Slot`] is one record's place in a cache, and a [`Policy`] serves a
+//! [`Request`] from it. A [`Limited`] cache decides which slots there is room for, and a [`Network`]
+//! passes the misses of one slot to the next. Times are whole microseconds, so that a request at
+//! exactly the TTL is decided the same way on every machine. Chance comes from [`Dice`] that depend
+//! on the request alone, so results do not depend on the order in which records are replayed.
 
 mod ages;
+mod dice;
+mod limited;
+mod network;
+mod policy;
+mod presets;
 mod slot;
+mod trial;
 
 pub use ages::Ages;
+pub use dice::Dice;
+pub use limited::{Capacity, Eviction, Limited};
+pub use network::{Network, Node, Visit};
+pub use policy::{Copy, Policy, Request, Served, Verdict};
+pub use presets::{PRESETS, PolicyError};
 pub use slot::{Outcome, Slot};
+pub use trial::{Estimate, Measured, Trial};

@@ -2,7 +2,8 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    path::Path,
+    fs::File,
+    path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, de::DeserializeOwned};
@@ -23,6 +24,13 @@ pub struct Dataset {
     root: Root,
 }
 
+/// Every table's files. Those of `events` stay in place while this lives.
+pub struct TableFiles {
+    /// The name and the files of each table that has any.
+    pub files: Vec<(&'static str, Vec<PathBuf>)>,
+    _reading: Lock,
+}
+
 impl Dataset {
     /// Opens the dataset in `folder`.
     pub fn open(folder: &Path) -> Result<Self, Error> {
@@ -36,7 +44,7 @@ impl Dataset {
         root.make()?;
         let lock = root.lock_commits()?;
         if !root.exists(MANIFEST) {
-            let mut ours = tables::ALL.iter().map(|&(name, _)| name).chain([tables::SUMMARY]);
+            let mut ours = tables::ALL.iter().map(|&(name, _)| name).chain([tables::SUMMARY, tables::REPORT]);
             if let Some(name) = ours.find(|name| root.exists(name)) {
                 return Err(Error::InTheWay(root.path(name)));
             }
@@ -156,6 +164,28 @@ impl Dataset {
     pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
         let _commits = self.root.lock_commits()?;
         self.root.read_json(name)
+    }
+
+    fn parts(&self, table: &str, _commits: &Lock) -> Result<impl Iterator<Item = String>, Error> {
+        Ok(self.root.list(table)?.into_iter().map(|(name, _)| name).filter(|name| name.ends_with(".parquet")))
+    }
+
+    /// The files of a table, all from one moment.
+    pub(crate) fn open_table(&self, table: &str) -> Result<Vec<(PathBuf, File)>, Error> {
+        let lock = self.root.lock_commits()?;
+        self.parts(table, &lock)?.map(|name| Ok((self.root.path(&name), self.root.open(&name)?))).collect()
+    }
+
+    /// The files of all tables, for another reader.
+    pub fn table_files(&self) -> Result<TableFiles, Error> {
+        let (reading, lock) = (self.root.lock_for_reading()?, self.root.lock_commits()?);
+        self.read_manifest(&lock)?;
+        let mut files = Vec::new();
+        for &(table, _) in tables::ALL {
+            let paths: Vec<_> = self.parts(table, &lock)?.map(|name| self.root.path(&name)).collect();
+            files.extend((!paths.is_empty()).then_some((table, paths)));
+        }
+        Ok(TableFiles { files, _reading: reading })
     }
 
     /// Replaces derived `tables`, each given as its files in order, and plain `files`, all together.

@@ -10,6 +10,9 @@ use crate::{
 /// The file with the totals.
 pub const SUMMARY: &str = "summary.json";
 
+/// The page.
+pub const REPORT: &str = "report.html";
+
 /// Every table's name and columns.
 pub const ALL: &[(&str, Columns)] = &[
     (Events::NAME, Events::columns),
@@ -19,6 +22,9 @@ pub const ALL: &[(&str, Columns)] = &[
     (Fits::NAME, Fits::columns),
     (Curves::NAME, Curves::columns),
     (Updates::NAME, Updates::columns),
+    (Periods::NAME, Periods::columns),
+    (Simulations::NAME, Simulations::columns),
+    (SimulatedRecords::NAME, SimulatedRecords::columns),
 ];
 
 table! {
@@ -271,5 +277,103 @@ table! {
         cdf: f64,
         /// The chance of an update within `interval` of a random instant.
         residual_cdf: f64,
+    }
+}
+
+table! {
+    /// A period of time.
+    "periods" Periods, PeriodRow<'a> {
+        /// The kind of the records.
+        kind: &'a str,
+        /// The start of the period.
+        ts: Timestamp,
+        /// Its length in seconds.
+        seconds: f64,
+        /// Client requests in it.
+        requests: u64,
+        /// Their rate. Null if the trace covers under a quarter of the period.
+        requests_per_second: Option<f64>,
+        /// The share of them that the real cache answered without a fetch.
+        hit_rate_observed: Option<f64>,
+        /// The share that an ideal cache would have answered.
+        hit_rate_replay: Option<f64>,
+    }
+}
+
+table! {
+    /// A policy, replayed over the whole trace.
+    "simulations" Simulations, SimulationRow<'a> {
+        /// The policy as it was given.
+        policy: &'a str,
+        /// The software that its preset describes.
+        software: &'a str,
+        /// The requests that were replayed.
+        requests: u64,
+        /// The requests that were left out, because the policy needs a TTL or a size that their record lacks.
+        requests_left_out: u64,
+        /// The share of requests that did not wait for a fetch.
+        hit_rate: Option<f64>,
+        /// Requests answered from a copy within its TTL.
+        fresh_hits: u64,
+        /// Requests answered from an expired copy, under `serve-stale`.
+        stale_hits: u64,
+        /// Requests that waited for a fetch.
+        misses: u64,
+        /// All fetches: for misses, for stale hits, and ahead of time.
+        upstream_fetches: u64,
+        /// Their rate.
+        fetches_per_second: Option<f64>,
+        /// The share of replies that would be the source's current version, among records with evidence of their updates.
+        freshness: Option<f64>,
+        /// The same with every record at the lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// And at the upper end.
+        freshness_high: Option<f64>,
+        /// The share of requests that are for those records.
+        freshness_coverage: Option<f64>,
+        /// The share of time for which a cache holds a record, as a mean over records and caches.
+        occupancy: Option<f64>,
+        /// The mean number of usable copies, in all caches together.
+        mean_entries: Option<f64>,
+        /// Their greatest number at any of 16,384 evenly spaced instants.
+        peak_entries: u64,
+        /// The same in bytes. Null if the input has no sizes.
+        peak_bytes: Option<u64>,
+        /// For `source=exc` or `ind`: misses over those with `source=auth`, less 1. First requests do not count.
+        age_penalty: Option<f64>,
+    }
+}
+
+table! {
+    /// A record under a policy.
+    "simulated_records" SimulatedRecords, SimulatedRecordRow<'a> {
+        /// The policy as it was given.
+        policy: Label<'a>,
+        /// The record's kind.
+        kind: Kind,
+        /// The record's key.
+        key: Label<'a>,
+        /// The record's DNS type.
+        qtype: Option<Label<'a>>,
+        /// Client requests.
+        requests: u64,
+        /// The share of them that did not wait for a fetch.
+        hit_rate: f64,
+        /// Requests answered from a copy within its TTL.
+        fresh_hits: u64,
+        /// Requests answered from an expired copy.
+        stale_hits: u64,
+        /// Requests that waited for a fetch.
+        misses: u64,
+        /// All fetches.
+        upstream_fetches: u64,
+        /// The share of time for which a cache holds the record. Null under a capacity.
+        occupancy: Option<f64>,
+        /// The share of replies that would be current. Null with no evidence of the record's updates.
+        freshness: Option<f64>,
+        /// The lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// The upper end of its 95% interval.
+        freshness_high: Option<f64>,
     }
 }

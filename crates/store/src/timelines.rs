@@ -31,6 +31,11 @@ impl HostId {
         Self(NonZeroU64::new(xxh3_64(host.as_bytes())).unwrap_or(NonZeroU64::MAX))
     }
 
+    /// The id as a number, which is never 0.
+    pub fn number(self) -> u64 {
+        self.0.get()
+    }
+
     /// The id of a host as a user spells it.
     pub fn parse(host: &str) -> Self {
         host.parse::<IpAddr>().map_or_else(|_| Self::of(host), |address| Self::of(&address.to_string()))

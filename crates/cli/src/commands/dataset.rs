@@ -1,14 +1,15 @@
-//! `ingest`, `analyze` and `run`.
+//! `ingest`, `analyze`, `report` and `run`.
 
 use std::{fs::File, io::Read, path::Path};
 
 use ttlscope_event::Timestamp;
 use ttlscope_pipeline::{AnalyzeOptions, IngestOptions, IngestReport, Problem, Pseudonyms};
+use ttlscope_report::count;
 
 use super::{Failure, Outcome, Status, summary};
 use crate::{
-    args::{AnalysisFlags, AnalyzeArgs, Common, IngestArgs, ReadingFlags, RunArgs},
-    terminal::{self, Bar, count},
+    args::{AnalysisFlags, AnalyzeArgs, Common, DatasetArg, IngestArgs, ReadingFlags, RunArgs, TraceFlags},
+    terminal::{self, Bar},
 };
 
 const DEFAULT_TARGET_FRESHNESS: f64 = 0.99;
@@ -28,14 +29,30 @@ pub fn ingest(args: &IngestArgs, common: &Common) -> Outcome {
 }
 
 pub fn analyze(args: &AnalyzeArgs, common: &Common) -> Outcome {
-    analyze_and_print(&args.of.dataset, &analyze_options(&args.analysis)?, common).map(|()| Status::Done)
+    let (dataset, options) = (&args.of.dataset, analyze_options(&args.analysis)?);
+    let summary = ttlscope_pipeline::analyze(dataset, &options, common.resources(), &Bar::for_events())?;
+    // A page that is there must not go on showing the last analysis.
+    let page = dataset
+        .join(ttlscope_store::tables::REPORT)
+        .exists()
+        .then(|| ttlscope_pipeline::report(dataset))
+        .transpose()?;
+    common.print(&summary, || summary::describe(&summary, dataset, page.as_deref())).map(|()| Status::Done)
+}
+
+pub fn report(args: &DatasetArg, common: &Common) -> Outcome {
+    let page = ttlscope_pipeline::report(&args.dataset)?.display().to_string();
+    common.print(&serde_json::json!({ "report": page }), || vec![format!("Wrote {page}.")]).map(|()| Status::Done)
 }
 
 pub fn run(args: &RunArgs, common: &Common) -> Outcome {
     let options = analyze_options(&args.analysis)?;
     let (_, status) = add_inputs(&args.ingest, common)?;
     if status != Status::Failed {
-        analyze_and_print(&args.ingest.output, &options, common)?;
+        let dataset = &args.ingest.output;
+        let summary = ttlscope_pipeline::analyze(dataset, &options, common.resources(), &Bar::for_events())?;
+        let page = ttlscope_pipeline::report(dataset)?;
+        common.print(&summary, || summary::describe(&summary, dataset, Some(&page)))?;
     }
     Ok(status)
 }
@@ -96,15 +113,19 @@ fn show(problems: &[Problem], say: fn(&str)) {
 }
 
 fn analyze_options(flags: &AnalysisFlags) -> Result<AnalyzeOptions, Failure> {
+    let options = trace_options(&flags.trace)?;
+    Ok(AnalyzeOptions { target_freshness: flags.target_freshness.unwrap_or(options.target_freshness), ..options })
+}
+
+pub(super) fn trace_options(flags: &TraceFlags) -> Result<AnalyzeOptions, Failure> {
     let window = flags.from.unwrap_or(Timestamp::MIN)..flags.to.unwrap_or(Timestamp::MAX);
     if window.is_empty() {
         return Err(Failure::Usage("--from must be before --to".into()));
     }
-    let target_freshness = flags.target_freshness.unwrap_or(DEFAULT_TARGET_FRESHNESS);
-    Ok(AnalyzeOptions { window, resolvers: flags.resolver.clone(), fallback_ttl: flags.ttl, target_freshness })
-}
-
-fn analyze_and_print(dataset: &Path, options: &AnalyzeOptions, common: &Common) -> Result<(), Failure> {
-    let summary = ttlscope_pipeline::analyze(dataset, options, common.resources(), &Bar::for_events())?;
-    common.print(&summary, || summary::describe(&summary, dataset))
+    Ok(AnalyzeOptions {
+        window,
+        resolvers: flags.resolver.clone(),
+        fallback_ttl: flags.ttl,
+        target_freshness: DEFAULT_TARGET_FRESHNESS,
+    })
 }

@@ -2,12 +2,20 @@
 
 mod dataset;
 mod model;
+mod network;
+#[cfg(feature = "sql")]
+mod query;
+mod simulate;
 mod summary;
 mod upkeep;
 
+#[cfg(feature = "sql")]
+pub use self::query::query;
 pub use self::{
-    dataset::{analyze, ingest, run},
+    dataset::{analyze, ingest, report, run},
     model::model,
+    network::network,
+    simulate::simulate,
     upkeep::{compact, prune, status},
 };
 
@@ -26,7 +34,7 @@ pub enum Failure {
     /// The call was wrong.
     #[error("{0}")]
     Usage(String),
-    /// A file that a flag names cannot be used.
+    /// What the call names cannot be used.
     #[error("{0}")]
     File(String),
     #[error(transparent)]
@@ -42,3 +50,14 @@ impl From<ttlscope_model::Error> for Failure {
 }
 
 pub type Outcome = Result<Status, Failure>;
+
+#[cfg(not(feature = "sql"))]
+pub fn query(_: &crate::args::QueryArgs, _: &crate::args::Common) -> Outcome {
+    Err(Failure::File("this build has no `query`. Build it with `cargo install --locked --path . --features sql`, or read DIR/TABLE/**/*.parquet with DuckDB".into()))
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut <crate::args::Cli as clap::CommandFactory>::command(), "ttlscope", &mut script);
+    crate::terminal::write_out(&String::from_utf8_lossy(&script)).map(|()| Status::Done)
+}

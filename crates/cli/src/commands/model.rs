@@ -1,12 +1,12 @@
 //! `model`: one cache by formula.
 
 use serde::Serialize;
-use ttlscope_model::{Cache, Distribution, format_duration};
+use ttlscope_model::{Aged, Cache, Distribution, Source, format_duration};
 
 use super::{Failure, Outcome, Status};
 use crate::{
     args::{Common, ModelArgs},
-    terminal::{self, columns},
+    terminal::{self, columns, sparse_table},
     values::Weight,
 };
 
@@ -19,13 +19,14 @@ struct Measures {
     ttl_distribution: String,
     hit_rate: f64,
     hits_per_miss: f64,
+    age_penalty: Option<f64>,
     occupancy: Option<f64>,
     fetches_per_second: Option<f64>,
     freshness: Option<f64>,
     fresh_share_of_hits: Option<f64>,
     source_age: Option<f64>,
-    cached_age: f64,
-    reply_age: f64,
+    cached_age: Option<f64>,
+    reply_age: Option<f64>,
     staleness_lag: Option<f64>,
     penalty: Option<f64>,
     proactive: Proactive,
@@ -81,7 +82,8 @@ fn measure(args: &ModelArgs, ttl: &Distribution) -> Result<Measures, Failure> {
         (ttl.mean_age().is_infinite(), "the TTL has an infinite variance, so the mean age of a copy is infinite"),
     ];
     let finite_age = |age: f64| if ttl.mean_age().is_finite() { age } else { f64::INFINITY };
-    Ok(Measures {
+    let mut measures = Measures {
+        age_penalty: Some(0.0),
         ttl: ttl.mean(),
         ttl_distribution: ttl.to_string(),
         hit_rate: cache.hit_rate(),
@@ -91,8 +93,8 @@ fn measure(args: &ModelArgs, ttl: &Distribution) -> Result<Measures, Failure> {
         freshness: consistency.map(|found| found.freshness),
         fresh_share_of_hits: consistency.and_then(|found| found.fresh_share_of_hits),
         source_age: consistency.map(|found| found.source_age),
-        cached_age: ttl.mean_age(),
-        reply_age: finite_age(cache.reply_age()),
+        cached_age: Some(ttl.mean_age()),
+        reply_age: Some(finite_age(cache.reply_age())),
         staleness_lag: consistency.map(|found| finite_age(found.staleness_lag)),
         penalty: penalty.transpose()?,
         proactive: Proactive {
@@ -103,7 +105,36 @@ fn measure(args: &ModelArgs, ttl: &Distribution) -> Result<Measures, Failure> {
         miss_gap_mean: cache.fetch_rate().map(f64::recip),
         miss_gap_quantiles: MISS_GAP_SHARES.map(|share| Quantile { share, gap: cache.miss_gap_quantile(share) }).into(),
         notes: notes.into_iter().filter(|note| note.0).map(|note| note.1).collect(),
-    })
+    };
+    args.source
+        .filter(|&source| source != Source::Authoritative)
+        .map_or(Ok(()), |source| behind(source, args, ttl, &mut measures))?;
+    Ok(measures)
+}
+
+/// Turns the measures behind the origin into those behind a parent.
+fn behind(source: Source, args: &ModelArgs, ttl: &Distribution, measures: &mut Measures) -> Result<(), Failure> {
+    let lifetime =
+        ttl.as_constant().ok_or_else(|| Failure::Usage("--source exc and ind need a constant --ttl".into()))?;
+    let Aged { hit_rate, age_penalty, occupancy, freshness, .. } =
+        source.solve(&args.arrivals, lifetime, args.updates.as_ref())?;
+    let fetches_per_second = occupancy.map(|_| (1.0 - hit_rate) / args.arrivals.mean());
+    (measures.hit_rate, measures.hits_per_miss) = (hit_rate, hit_rate / (1.0 - hit_rate));
+    (measures.age_penalty, measures.occupancy, measures.freshness) = (Some(age_penalty), occupancy, freshness);
+    (measures.fetches_per_second, measures.miss_gap_mean) = (fetches_per_second, fetches_per_second.map(f64::recip));
+    [
+        measures.fresh_share_of_hits,
+        measures.cached_age,
+        measures.reply_age,
+        measures.staleness_lag,
+        measures.penalty,
+        measures.proactive.freshness,
+    ] = [None; 6];
+    measures.miss_gap_quantiles.clear();
+    measures
+        .notes
+        .push("ages, lags and the quantiles of the gaps between misses are worked out only for --source auth");
+    Ok(())
 }
 
 fn describe(all: &[Measures]) -> Vec<String> {
@@ -124,37 +155,29 @@ fn describe(all: &[Measures]) -> Vec<String> {
             ("fetches/s", number(m.fetches_per_second)),
             ("staleness lag", time(m.staleness_lag)),
             ("penalty", number(m.penalty)),
+            ("age penalty", share(m.age_penalty.filter(|&penalty| penalty != 0.0))),
             ("hits per miss", number(Some(m.hits_per_miss))),
             ("mean age of the source", time(m.source_age)),
-            ("mean age of a held copy", time(Some(m.cached_age))),
-            ("mean age of a reply", time(Some(m.reply_age))),
+            ("mean age of a held copy", time(m.cached_age)),
+            ("mean age of a reply", time(m.reply_age)),
             ("gap between misses, mean", time(m.miss_gap_mean)),
-            ("  10th percentile", time(Some(m.miss_gap_quantiles[1].gap))),
-            ("  median", time(Some(m.miss_gap_quantiles[3].gap))),
-            ("  90th percentile", time(Some(m.miss_gap_quantiles[5].gap))),
+            ("  10th percentile", time(m.miss_gap_quantiles.get(1).map(|quantile| quantile.gap))),
+            ("  median", time(m.miss_gap_quantiles.get(3).map(|quantile| quantile.gap))),
+            ("  90th percentile", time(m.miss_gap_quantiles.get(5).map(|quantile| quantile.gap))),
             ("if proactive: freshness", share(m.proactive.freshness)),
             ("  fetches/s", number(Some(m.proactive.fetches_per_second))),
         ]
     };
-    let rows: Vec<Vec<String>> = if let [one] = all {
-        cells(one)
-            .into_iter()
-            .filter(|(_, value)| value != "-")
-            .map(|(label, value)| vec![label.into(), value])
-            .collect()
+    let table = if let [one] = all {
+        let shown = cells(one).into_iter().filter(|(_, value)| value != "-");
+        columns(&shown.map(|(label, value)| vec![label.into(), value]).collect::<Vec<_>>(), |_| true)
     } else {
         // A sweep shows the leading measures; --json has them all.
-        let table: Vec<_> = all.iter().map(cells).collect();
-        let shown: Vec<usize> = (0..8).filter(|&index| table.iter().any(|row| row[index].1 != "-")).collect();
-        let header = shown.iter().map(|&index| table[0][index].0.into()).collect();
-        [header]
-            .into_iter()
-            .chain(table.iter().map(|row| shown.iter().map(|&index| row[index].1.clone()).collect()))
-            .collect()
+        sparse_table(all.iter().map(|measures| cells(measures)[..9].to_vec()).collect())
     };
     let mut notes: Vec<_> =
         all.iter().flat_map(|measures| &measures.notes).map(|note| format!("Note: {note}.")).collect();
     notes.sort();
     notes.dedup();
-    columns(&rows, |_| true).into_iter().chain(notes).collect()
+    table.into_iter().chain(notes).collect()
 }

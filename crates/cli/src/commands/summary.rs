@@ -4,28 +4,25 @@ use std::path::Path;
 
 use ttlscope_event::Tally;
 use ttlscope_model::format_duration;
-use ttlscope_pipeline::{KindSummary, Summary};
+use ttlscope_pipeline::{KindSummary, Summary, kind_names};
+use ttlscope_report::{count, percent};
 
-use crate::terminal::{columns, count, percent};
+use crate::terminal::columns;
 
 const SHOWN_TTLS: [f64; 6] = [10.0, 60.0, 300.0, 900.0, 3600.0, 86_400.0];
 
-pub fn describe(summary: &Summary, dataset: &Path) -> Vec<String> {
+pub fn describe(summary: &Summary, dataset: &Path, page: Option<&Path>) -> Vec<String> {
     let mut lines = Vec::new();
     for (name, kind) in &summary.kinds {
-        let (title, records) = match name.as_str() {
-            "dns" => ("DNS", "records"),
-            "tcp" => ("TCP connection openings", "destinations"),
-            "http" => ("Web", "URLs"),
-            _ => ("Keys", "keys"),
-        };
+        let (title, records) = kind_names(name);
         let span = format_duration(summary.observed_seconds);
         lines.push(format!(
             "{title}: {} requests for {} {records} in {span}",
             count(kind.requests),
             count(kind.records)
         ));
-        let body = vantage(kind)
+        let body = kind
+            .describe_vantage()
             .into_iter()
             .chain(figures(kind))
             .chain(curve(kind, summary.observed_seconds))
@@ -40,6 +37,7 @@ pub fn describe(summary: &Summary, dataset: &Path) -> Vec<String> {
         dataset.join("records").display(),
         dataset.join("summary.json").display()
     ));
+    lines.extend(page.map(|page| format!("Report: {}", page.display())));
     lines
 }
 
@@ -49,40 +47,6 @@ pub fn describe_tally(tally: &Tally) -> String {
         0 => format!("{read}."),
         skipped => format!("{read}, {} skipped ({}).", count(skipped), tally.describe_skipped()),
     }
-}
-
-fn vantage(kind: &KindSummary) -> Vec<String> {
-    let hosts = match &kind.resolvers[..] {
-        [] => String::new(),
-        [first, second, third, _, ..] => format!(" {first}, {second}, {third} and others"),
-        few => format!(" {}", few.join(", ")),
-    };
-    let upstream = count(kind.upstream_requests);
-    let mut lines = vec![match kind.view.as_deref() {
-        Some("both_sides") => {
-            format!("Both sides of the resolver{hosts}: its {upstream} upstream queries are not counted as requests.")
-        }
-        Some("upstream_only") => format!(
-            "Only the upstream side of the resolver{hosts}: {upstream} queries, which showed {} changes.",
-            count(kind.changes)
-        ),
-        Some("authoritative") => format!("Traffic of the authoritative server{hosts}."),
-        Some(_) => format!("The client side of the resolver{hosts}."),
-        None => return Vec::new(),
-    }];
-    if !kind.upstream_addresses.is_empty() {
-        lines.push(format!("It asks upstream from {}.", kind.upstream_addresses.join(", ")));
-    }
-    if kind.probes > 0 {
-        lines.push(format!("{} queries did not ask for recursion; they are probes, not requests.", count(kind.probes)));
-    }
-    if kind.other_messages > 0 {
-        lines.push(format!(
-            "{} messages concern other servers or have no question; --resolver chooses the server.",
-            count(kind.other_messages)
-        ));
-    }
-    lines
 }
 
 fn figures(kind: &KindSummary) -> Vec<String> {

@@ -2,11 +2,12 @@
 
 use indicatif::HumanBytes;
 use ttlscope_pipeline::Rewritten;
+use ttlscope_report::count;
 
 use super::{Outcome, Status, summary};
 use crate::{
     args::{Common, DatasetArg, PruneArgs, StatusArgs},
-    terminal::{self, Bar, columns, count},
+    terminal::{self, Bar, columns},
 };
 
 pub fn status(args: &StatusArgs, common: &Common) -> Outcome {

@@ -6,11 +6,12 @@ use std::{
 };
 
 use foldhash::HashMap;
-use ttlscope_event::{AnswerKind, CacheStatus, Facts, Kind, Phase, Timestamp, Ttl};
+use ttlscope_event::{AnswerKind, ByteCount, CacheStatus, Facts, Kind, Phase, Timestamp, Ttl};
 use ttlscope_store::{HostId, Row};
 
 use super::vantage::{Role, Vantage, View};
 
+const NXDOMAIN: u16 = 3;
 /// Clients have given up by then.
 const RESPONSE_TIMEOUT_SECONDS: f64 = 15.0;
 /// Bounds the requests that wait for a response, in a flood for one name.
@@ -29,12 +30,24 @@ pub(super) struct Reply {
     pub(super) member: Option<NonZeroI32>,
     pub(super) kind: Option<AnswerKind>,
     pub(super) is_authoritative: bool,
+    pub(super) is_nxdomain: bool,
+    pub(super) bytes: Option<ByteCount>,
 }
 
 impl Reply {
     fn of(facts: &Facts) -> Self {
         let Facts { ts, ttl, version, member, answer_kind: kind, .. } = *facts;
-        Self { ts, ttl, version, member, kind, is_authoritative: facts.aa == Some(true) }
+        Self {
+            ts,
+            ttl,
+            version,
+            member,
+            kind,
+            is_authoritative: facts.aa == Some(true),
+            is_nxdomain: facts.kind == Kind::Dns && facts.status == Some(NXDOMAIN),
+            // A DNS query's own size says nothing of its answer's.
+            bytes: facts.bytes.filter(|_| facts.kind != Kind::Dns || facts.phase == Phase::Response),
+        }
     }
 }
 
@@ -42,7 +55,9 @@ impl Reply {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Exchange {
     pub(super) ts: Timestamp,
+    pub(super) client: Option<HostId>,
     pub(super) server: Option<HostId>,
+    pub(super) no_cache: bool,
     /// Empty but for its time, if no response was seen.
     pub(super) reply: Reply,
     /// Whether it was a hit, by the cache's own word or by the upstream side.
@@ -179,8 +194,15 @@ impl Exchanges {
         let is_by_upstream = facts.cache_status.is_none() && vantage.sees_fetches_for(row);
         let is_hit = facts.cache_status.map(verdict).or(is_by_upstream.then_some(true));
         // A log's one line can hold both the request and its outcome.
-        let mut exchange =
-            Exchange { ts: facts.ts, server: row.server, reply: Reply::of(facts), is_hit, is_by_upstream };
+        let mut exchange = Exchange {
+            ts: facts.ts,
+            client: row.client,
+            server: row.server,
+            no_cache: facts.no_cache == Some(true),
+            reply: Reply::of(facts),
+            is_hit,
+            is_by_upstream,
+        };
         if let Some(version) = &mut self.revalidated_version {
             let changes = i64::from(facts.cache_status == Some(CacheStatus::Modified));
             *version = NonZeroI64::new(version.get() + changes).unwrap_or(*version);

@@ -7,9 +7,11 @@
 //! (`pooled`) and the summary.
 
 mod advice;
+mod demand;
 mod exchanges;
 mod fills;
 mod observed;
+mod periods;
 mod pooled;
 mod record;
 mod replay;
@@ -23,11 +25,16 @@ use std::{ops::Range, path::Path};
 
 use ttlscope_event::{Activity, Timestamp, Ttl};
 use ttlscope_store::{
-    BUCKETS, Dataset, Table, TableWriter,
+    BUCKETS, Dataset, Snapshot, Table, TableWriter,
     tables::{self, Interarrivals, Records, Updates},
 };
 
+pub(crate) use self::{
+    demand::{Asked, Demand, KeyDemand, RecordDemand},
+    totals::CurvePoint,
+};
 use self::{
+    periods::Grid,
     record::{RecordAnalyzer, Sinks},
     totals::Totals,
     vantage::Vantage,
@@ -65,6 +72,44 @@ struct Context<'a> {
     options: &'a AnalyzeOptions,
     vantage: Vantage,
     activity: Activity,
+    grid: Grid,
+}
+
+fn empty(folder: &Path, why: String) -> Error {
+    Error::Empty { dataset: folder.display().to_string(), why }
+}
+
+impl<'a> Context<'a> {
+    fn new(folder: &Path, snapshot: &Snapshot, options: &'a AnalyzeOptions) -> Result<Self, Error> {
+        let manifest = snapshot.manifest();
+        let Some((first, last)) = manifest.activity().bounds() else {
+            let is_pruned = manifest.pruned_events > 0;
+            return Err(empty(
+                folder,
+                if is_pruned {
+                    "all of its events have been pruned".into()
+                } else {
+                    describe_eventless(&manifest.tally())
+                },
+            ));
+        };
+        let activity = manifest.activity().within(options.window.start, options.window.end);
+        if activity.bounds().is_none() {
+            return Err(empty(
+                folder,
+                format!("no event lies between --from and --to; the events run from {first} to {last}"),
+            ));
+        }
+        Ok(Self { options, vantage: survey::survey(snapshot, options)?, grid: Grid::new(&activity), activity })
+    }
+}
+
+/// Ranges of buckets that fit the budget, one for each worker at a time.
+fn ranges(snapshot: &Snapshot, resources: Resources, bytes_per_event: u64) -> Vec<Range<usize>> {
+    snapshot.ranges(
+        0..BUCKETS,
+        (resources.event_bytes() / resources.workers() as u64 / bytes_per_event).min(MAX_RANGE_EVENTS),
+    )
 }
 
 /// Rewrites the derived tables and `summary.json` of the dataset in `folder`.
@@ -76,24 +121,13 @@ pub fn analyze(
 ) -> Result<Summary, Error> {
     let dataset = Dataset::open(folder)?;
     let (snapshot, workspace) = (dataset.snapshot()?, dataset.workspace()?);
-    let manifest = snapshot.manifest();
-    let empty = |why: String| Error::Empty { dataset: folder.display().to_string(), why };
-    let Some((first, last)) = manifest.activity().bounds() else {
-        return Err(empty(if manifest.pruned_events > 0 {
-            "all of its events have been pruned".into()
-        } else {
-            describe_eventless(&manifest.tally())
-        }));
-    };
-    let activity = manifest.activity().within(options.window.start, options.window.end);
-    let context = Context { options, vantage: survey::survey(&snapshot, options)?, activity };
+    let (manifest, context) = (snapshot.manifest(), Context::new(folder, &snapshot, options)?);
 
     let mut interarrivals = TableWriter::<Interarrivals>::create(&workspace)?;
     let mut records = TableWriter::<Records>::create(&workspace)?;
     let mut updates = TableWriter::<Updates>::create(&workspace)?;
     let encoders = (interarrivals.encoder(), records.encoder(), updates.encoder());
     let (cores, busy) = (Cores::new(resources.workers()), Busy::default());
-    let range_events = (resources.event_bytes() / cores.count() as u64 / BYTES_PER_EVENT).min(MAX_RANGE_EVENTS);
     let analyze_range = |analyzer: &mut RecordAnalyzer, buckets: Range<usize>| -> Result<_, Error> {
         let mut sinks = Sinks {
             interarrivals: encoders.0.row_group(),
@@ -112,7 +146,7 @@ pub fn analyze(
     progress.start(Some(manifest.rows()));
     cores.in_order(
         2 * cores.count(),
-        snapshot.ranges(0..BUCKETS, range_events).into_iter(),
+        ranges(&snapshot, resources, BYTES_PER_EVENT).into_iter(),
         |analyzer, buckets| cores.run(&busy, || analyze_range(analyzer, buckets)),
         |result| -> Result<(), Error> {
             let groups = result?;
@@ -124,10 +158,10 @@ pub fn analyze(
         },
     )?;
     if totals.kinds.is_empty() {
-        return Err(empty(format!("no event lies between --from and --to; the events run from {first} to {last}")));
+        return Err(empty(folder, "no event lies between --from and --to".into()));
     }
     if !options.resolvers.is_empty() && totals.is_all_elsewhere() {
-        return Err(empty(format!("no DNS message goes to or from {}", options.resolvers.join(" or "))));
+        return Err(empty(folder, format!("no DNS message goes to or from {}", options.resolvers.join(" or "))));
     }
 
     let (summary, mut parts) = pooled::write(totals, &context, manifest, &workspace)?;

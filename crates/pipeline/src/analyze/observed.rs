@@ -86,7 +86,14 @@ impl Sightings {
 }
 
 impl Observed {
-    pub(super) fn of(kind: Kind, exchanges: &Exchanges, origin: Timestamp, context: &Context<'_>) -> Self {
+    /// `visit` learns of each request that is known to have hit or missed.
+    pub(super) fn of(
+        kind: Kind,
+        exchanges: &Exchanges,
+        origin: Timestamp,
+        context: &Context<'_>,
+        mut visit: impl FnMut(Timestamp, bool),
+    ) -> Self {
         let evidence = FillEvidence::of(exchanges);
         let at_origin = kind == Kind::Dns && context.vantage.view == View::Authoritative;
         let sightings = Sightings {
@@ -103,7 +110,13 @@ impl Observed {
         let mut observed = Self { ttl, evidence, ttl_tells_age, hits: 0, misses: 0, sightings };
         if !at_origin {
             let mut fills = Fills::default();
-            exchanges.demand.iter().for_each(|exchange| observed.add(exchange, fills.sight(exchange), context));
+            for exchange in &exchanges.demand {
+                let sighting = fills.sight(exchange);
+                if let Some(is_hit) = observed.verdict(exchange, sighting, context) {
+                    visit(exchange.ts, is_hit);
+                    observed.add(&exchange.reply, sighting, is_hit);
+                }
+            }
         }
         if observed.sightings.last_download.is_none() {
             let answers = exchanges.demand.iter().filter(|_| at_origin).map(|exchange| &exchange.reply);
@@ -115,9 +128,7 @@ impl Observed {
         observed
     }
 
-    fn add(&mut self, exchange: &Exchange, sighting: Option<Sighting>, context: &Context<'_>) {
-        let reply = &exchange.reply;
-        let Some(is_hit) = self.verdict(exchange, sighting, context) else { return };
+    fn add(&mut self, reply: &Reply, sighting: Option<Sighting>, is_hit: bool) {
         *if is_hit { &mut self.hits } else { &mut self.misses } += 1;
         if matches!(reply.kind, Some(AnswerKind::Error | AnswerKind::Truncated | AnswerKind::Referral)) {
             return;

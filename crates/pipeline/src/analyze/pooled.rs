@@ -4,7 +4,7 @@ use ttlscope_event::Word;
 use ttlscope_model::{Distribution, Fit, FitFlag, Gaps, renewal_function};
 use ttlscope_store::{
     Manifest, Staged, Table, TableWriter, Workspace,
-    tables::{CurveRow, Curves, DistributionRow, FitRow, Fits, GapDistribution},
+    tables::{CurveRow, Curves, DistributionRow, FitRow, Fits, GapDistribution, Periods},
 };
 
 use super::{
@@ -25,7 +25,9 @@ pub(super) fn write(
 ) -> Result<(Summary, Parts), Error> {
     let mut summary = Summary::new(context, manifest);
     let (mut points, mut curves, mut all_fits) = (Vec::new(), Vec::new(), Vec::new());
+    let mut periods = Vec::new();
     for (kind, mut totals) in totals.kinds {
+        periods.extend(context.grid.rows(kind.as_str(), &totals.periods, &context.activity));
         let gaps = std::mem::take(&mut totals.gaps).finish();
         let fits = gaps.fit();
         let best = fits.first().and_then(|fit| Some((fit.family, &fit.model.as_ref()?.distribution)));
@@ -45,6 +47,7 @@ pub(super) fn write(
     let parts = vec![
         (GapDistribution::NAME, vec![TableWriter::<GapDistribution>::write_all(workspace, points)?]),
         (Fits::NAME, vec![TableWriter::<Fits>::write_all(workspace, fit_rows)?]),
+        (Periods::NAME, vec![TableWriter::<Periods>::write_all(workspace, periods)?]),
         (Curves::NAME, vec![TableWriter::<Curves>::write_all(workspace, curves)?]),
     ];
     Ok((summary, parts))
@@ -101,8 +104,7 @@ fn curve_rows(
     let rows = CURVE_TTLS.map(f64::from).into_iter().zip(&totals.curve).map(|(ttl, point)| {
         let hit_rate =
             |gaps: &Option<Distribution>| gaps.as_ref().map(|gaps| 1.0 - 1.0 / (1.0 + renewal_function(gaps, ttl)));
-        let [freshness_low, freshness, freshness_high] =
-            point.stale.map(|stale| (point.known > 0).then(|| 1.0 - stale.get() / point.known as f64));
+        let [freshness_low, freshness, freshness_high] = point.freshness();
         CurveRow {
             kind,
             ttl,

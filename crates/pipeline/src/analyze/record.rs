@@ -15,6 +15,7 @@ use super::{
     advice::{self, Advice, Evidence},
     exchanges::Exchanges,
     observed::{Observed, TtlSource},
+    periods::Counts,
     replay::{self, CURVE_TTLS},
     totals::{CurvePoint, Totals},
     vantage::View,
@@ -118,10 +119,17 @@ impl RecordAnalyzer {
         flags.clear();
 
         let gaps = write_interarrivals(id, &row, demand.iter().map(|exchange| exchange.ts), &mut sinks.interarrivals);
-        let observed = Observed::of(id.kind, exchanges, timeline.rows[0].facts.ts, context);
+        totals.periods.resize(context.grid.len(), Counts::default());
+        let (grid, periods) = (&context.grid, &mut totals.periods);
+        demand.iter().for_each(|exchange| periods[grid.index(exchange.ts)].requests += 1);
+        let observed = Observed::of(id.kind, exchanges, timeline.rows[0].facts.ts, context, |ts, is_hit| {
+            periods[grid.index(ts)].observed[usize::from(is_hit)] += 1
+        });
         describe_observed(&observed, &mut row, flags);
         if let Some(ttl) = observed.ttl.filter(|_| row.requests > 0) {
-            let (hits, held) = replay::at_own_ttl(demand, ttl, &context.activity);
+            let (hits, held) = replay::at_own_ttl(demand, ttl, &context.activity, |ts, is_hit| {
+                periods[grid.index(ts)].replayed[usize::from(is_hit)] += 1
+            });
             row.hit_rate_replay = Some(hits as f64 / row.requests as f64);
             row.occupancy = Some((held / context.activity.seconds()).clamp(0.0, 1.0));
         }
@@ -305,13 +313,7 @@ fn add_to_curve(
         let mut stale = [0.0; 3];
         if shortest_gap <= ttl.micros() {
             point.hits += replay::at_ttl(times, ttl, process.map(|_| &mut *ages));
-            ages.drain(|age, count| {
-                let chance = process.map(|process| process.chance_within_interval(age));
-                chance.inspect(|chance| {
-                    stale =
-                        [stale[0] + count * chance.high, stale[1] + count * chance.point, stale[2] + count * chance.low]
-                });
-            });
+            process.inspect(|process| stale = ages.drain_stale(process));
         }
         if is_known {
             point.add_stale(requests, stale);

@@ -1,6 +1,6 @@
 //! Replays one record's requests through an ideal cache.
 
-use ttlscope_event::{Activity, MICROS_PER_SECOND, Ttl};
+use ttlscope_event::{Activity, MICROS_PER_SECOND, Timestamp, Ttl};
 use ttlscope_sim::{Ages, Outcome, Slot};
 
 use super::{exchanges::Exchange, observed::RecordTtl};
@@ -9,11 +9,10 @@ use super::{exchanges::Exchange, observed::RecordTtl};
 pub const CURVE_TTLS: [u32; 20] =
     [1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400];
 
-/// The hits at the record's own TTL, and the seconds of `activity` for which a copy was held.
-pub(super) fn at_own_ttl(demand: &[Exchange], ttl: RecordTtl, activity: &Activity) -> (u64, f64) {
-    let (mut slot, mut in_force) = (Slot::default(), ttl.value);
-    let (mut hits, mut held, mut longest_expiry) = (0, 0.0, None);
-    for exchange in demand {
+/// Each request, with the TTL that a fetch for it would get.
+pub(super) fn with_ttls(demand: &[Exchange], ttl: RecordTtl) -> impl Iterator<Item = (&Exchange, Ttl)> {
+    let (mut in_force, mut longest_expiry) = (ttl.value, None);
+    demand.iter().map(move |exchange| {
         // A TTL that varies is the one that the real cache was last given.
         if let Some(left) = exchange.reply.ttl.filter(|_| ttl.varies && exchange.is_hit != Some(true)) {
             let expiry = Some(exchange.ts.shifted(left.micros() - MICROS_PER_SECOND));
@@ -21,9 +20,25 @@ pub(super) fn at_own_ttl(demand: &[Exchange], ttl: RecordTtl, activity: &Activit
                 (in_force, longest_expiry) = (left, Some(exchange.ts.shifted(left.micros())));
             }
         }
-        match slot.request(exchange.ts.micros(), in_force.micros()) {
+        (exchange, in_force)
+    })
+}
+
+/// The hits at the record's own TTL, and the seconds of `activity` for which a copy was held. `visit`
+/// learns whether each request hit.
+pub(super) fn at_own_ttl(
+    demand: &[Exchange],
+    ttl: RecordTtl,
+    activity: &Activity,
+    mut visit: impl FnMut(Timestamp, bool),
+) -> (u64, f64) {
+    let (mut slot, mut hits, mut held) = (Slot::default(), 0, 0.0);
+    for (exchange, ttl) in with_ttls(demand, ttl) {
+        let outcome = slot.request(exchange.ts.micros(), ttl.micros());
+        visit(exchange.ts, outcome != Outcome::Miss);
+        match outcome {
             Outcome::Hit { .. } => hits += 1,
-            Outcome::Miss => held += activity.seconds_between(exchange.ts, exchange.ts.shifted(in_force.micros())),
+            Outcome::Miss => held += activity.seconds_between(exchange.ts, exchange.ts.shifted(ttl.micros())),
         }
     }
     (hits, held)

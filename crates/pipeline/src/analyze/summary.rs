@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use ttlscope_event::{Kind, Tally, Word};
 use ttlscope_model::{Distribution, Family, Gaps, fit_zipf};
+use ttlscope_report::count;
 use ttlscope_store::Manifest;
 
 use super::{
@@ -148,6 +149,46 @@ impl Summary {
 }
 
 impl KindSummary {
+    /// Where the traffic was seen, in sentences.
+    pub fn describe_vantage(&self) -> Vec<String> {
+        let hosts = match &self.resolvers[..] {
+            [] => String::new(),
+            [first, second, third, _, ..] => format!(" {first}, {second}, {third} and others"),
+            few => format!(" {}", few.join(", ")),
+        };
+        let upstream = count(self.upstream_requests);
+        let mut lines = vec![match self.view.as_deref() {
+            Some("both_sides") => {
+                format!(
+                    "Both sides of the resolver{hosts}: its {upstream} upstream queries are not counted as requests."
+                )
+            }
+            Some("upstream_only") => format!(
+                "Only the upstream side of the resolver{hosts}: {upstream} queries, which showed {} changes.",
+                count(self.changes)
+            ),
+            Some("authoritative") => format!("Traffic of the authoritative server{hosts}."),
+            Some(_) => format!("The client side of the resolver{hosts}."),
+            None => return Vec::new(),
+        }];
+        if !self.upstream_addresses.is_empty() {
+            lines.push(format!("It asks upstream from {}.", self.upstream_addresses.join(", ")));
+        }
+        if self.probes > 0 {
+            lines.push(format!(
+                "{} queries did not ask for recursion; they are probes, not requests.",
+                count(self.probes)
+            ));
+        }
+        if self.other_messages > 0 {
+            lines.push(format!(
+                "{} messages concern other servers or have no question; --resolver chooses the server.",
+                count(self.other_messages)
+            ));
+        }
+        lines
+    }
+
     pub(super) fn new(
         kind: Kind,
         totals: &KindTotals,
@@ -171,7 +212,7 @@ impl KindSummary {
             CURVE_TTLS.iter().zip(&totals.curve).filter(|_| totals.requests > 0).map(|(&ttl, point)| CurveSummary {
                 ttl: ttl.into(),
                 hit_rate_replay: point.hits as f64 / totals.requests as f64,
-                freshness: (point.known > 0).then(|| 1.0 - point.stale[1].get() / point.known as f64),
+                freshness: point.freshness()[1],
             });
         let freshness = explained("freshness", Figure::Freshness);
         Self {

@@ -6,7 +6,7 @@ use ttlscope_event::Kind;
 use ttlscope_model::{GapRecorder, Gaps};
 use ttlscope_store::tables::RecordRow;
 
-use super::{exchanges::MessageCounts, record::Flag, replay::CURVE_TTLS};
+use super::{exchanges::MessageCounts, periods::Counts, record::Flag, replay::CURVE_TTLS};
 
 /// A sum of non-negative reals, in units of 2^-32.
 #[derive(Clone, Copy, Debug, Default)]
@@ -52,15 +52,26 @@ impl Mean {
 
 /// The replay of all records at one TTL.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct CurvePoint {
+pub(crate) struct CurvePoint {
     pub(super) hits: u64,
     /// The requests whose freshness is known, and the most, the expected and the fewest stale replies to them.
-    pub(super) known: u64,
+    pub(crate) known: u64,
     pub(super) stale: [Sum; 3],
 }
 
 impl CurvePoint {
-    pub(super) fn add_stale(&mut self, requests: u64, stale: [f64; 3]) {
+    pub(crate) fn merge(&mut self, other: Self) {
+        self.hits += other.hits;
+        self.known += other.known;
+        self.stale.iter_mut().zip(other.stale).for_each(|(sum, other)| sum.0 += other.0);
+    }
+
+    /// The low, the expected and the high freshness.
+    pub(crate) fn freshness(&self) -> [Option<f64>; 3] {
+        self.stale.map(|stale| (self.known > 0).then(|| 1.0 - stale.get() / self.known as f64))
+    }
+
+    pub(crate) fn add_stale(&mut self, requests: u64, stale: [f64; 3]) {
         self.known += requests;
         self.stale.iter_mut().zip(stale).for_each(|(sum, stale)| sum.add(stale));
     }
@@ -97,6 +108,7 @@ pub(super) struct KindTotals {
     pub(super) records_to_lengthen: u64,
     means: [Mean; FIGURES],
     pub(super) curve: [CurvePoint; CURVE_TTLS.len()],
+    pub(super) periods: Vec<Counts>,
     pub(super) gaps: GapRecorder,
     /// How many records had each number of requests.
     pub(super) popularity: BTreeMap<u64, u64>,
@@ -160,11 +172,9 @@ impl KindTotals {
         self.records_to_shorten += other.records_to_shorten;
         self.records_to_lengthen += other.records_to_lengthen;
         self.means.iter_mut().zip(other.means).for_each(|(mean, other)| mean.merge(other));
-        for (point, other) in self.curve.iter_mut().zip(other.curve) {
-            point.hits += other.hits;
-            point.known += other.known;
-            point.stale.iter_mut().zip(other.stale).for_each(|(sum, other)| sum.0 += other.0);
-        }
+        self.curve.iter_mut().zip(other.curve).for_each(|(point, other)| point.merge(other));
+        self.periods.resize(self.periods.len().max(other.periods.len()), Counts::default());
+        self.periods.iter_mut().zip(other.periods).for_each(|(counts, other)| counts.merge(other));
         self.gaps.absorb(&other.gaps.finish());
         merge_counts(&mut self.popularity, other.popularity);
         merge_counts(&mut self.methods, other.methods);

@@ -1,0 +1,77 @@
+//! `network`: a hierarchy of caches.
+
+use std::collections::BTreeSet;
+
+use ttlscope_model::format_duration;
+use ttlscope_pipeline::{Figures, NetworkOptions, NetworkResult, Topology};
+use ttlscope_report::percent;
+
+use super::{Outcome, Status, dataset::trace_options};
+use crate::{
+    args::{Common, NetworkArgs},
+    terminal::{self, Bar, known, range, sparse_table},
+};
+
+pub fn network(args: &NetworkArgs, common: &Common) -> Outcome {
+    let topology = Topology::read(&args.file)?;
+    let result = match &args.dataset {
+        Some(dataset) => ttlscope_pipeline::network_on_dataset(
+            &topology,
+            dataset,
+            (&trace_options(&args.trace)?, args.kind),
+            common.resources(),
+            &Bar::for_events(),
+        ),
+        None => ttlscope_pipeline::network(
+            &topology,
+            &NetworkOptions { requests: args.requests, seed: args.seed, updates: args.updates.clone() },
+        ),
+    }?;
+    result.warnings.iter().for_each(|warning| terminal::warning(warning));
+    common.print(&result, || describe(&result)).map(|()| Status::Done)
+}
+
+fn describe(result: &NetworkResult) -> Vec<String> {
+    let rate =
+        |value| known(value, |rate: f64| if rate >= 0.001 { format!("{rate:.4}") } else { format!("{rate:.1e}") });
+    let row = |name: &str, route: &str, figures: &Figures| {
+        let median = figures.miss_gap_quantiles.iter().find(|quantile| quantile.share == 0.5);
+        vec![
+            ("cache", name.to_owned()),
+            ("by", route.to_owned()),
+            ("hit rate", known(figures.hit_rate, percent)),
+            ("95% interval", range(figures.hit_rate_low, figures.hit_rate_high)),
+            ("requests/s", rate(figures.requests_per_second)),
+            ("fetches/s", rate(figures.fetches_per_second)),
+            ("refreshes/s", rate(figures.refreshes_per_second)),
+            ("occupancy", known(figures.occupancy, percent)),
+            ("median miss gap", known(median, |median| format_duration(median.gap))),
+            ("freshness", known(figures.freshness, percent)),
+            ("age penalty", known(figures.age_penalty, percent)),
+        ]
+    };
+    let (mut rows, mut notes) = (Vec::new(), BTreeSet::new());
+    for cache in &result.caches {
+        rows.push(row(&cache.name, "model", &cache.model));
+        rows.extend(cache.simulated_where_modelled.iter().map(|figures| row("", "replay of the same", figures)));
+        rows.push(row(
+            "",
+            if cache.simulated_where_modelled.is_some() { "replay of all" } else { "simulation" },
+            &cache.simulated,
+        ));
+        notes.extend(cache.model.notes.iter().chain(&cache.simulated.notes));
+    }
+    let note = |note: &&'static str| {
+        let concerned = result
+            .caches
+            .iter()
+            .filter(|cache| cache.model.notes.contains(note) || cache.simulated.notes.contains(note));
+        let names: Vec<&str> = concerned.map(|cache| cache.name.as_str()).collect();
+        if names.len() == result.caches.len() {
+            format!("Note: {note}.")
+        } else {
+            format!("Note on {}: {note}.", names.join(", "))
+        }
+    };
+    sparse_table(rows).into_iter().chain(notes.into_iter().map(note)).collect()
+}

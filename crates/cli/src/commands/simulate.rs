@@ -1,0 +1,62 @@
+//! `simulate`: policies side by side.
+
+use std::collections::BTreeSet;
+
+use ttlscope_pipeline::Simulation;
+use ttlscope_report::{count, percent};
+
+use super::{Outcome, Status, dataset::trace_options};
+use crate::{
+    args::{Common, SimulateArgs},
+    terminal::{self, Bar, known, range, sparse_table},
+};
+
+pub fn simulate(args: &SimulateArgs, common: &Common) -> Outcome {
+    let options = trace_options(&args.trace)?;
+    let results = ttlscope_pipeline::simulate(
+        &args.of.dataset,
+        &args.policy,
+        (&options, args.kind),
+        common.resources(),
+        &Bar::for_events(),
+    )?;
+    results
+        .iter()
+        .flat_map(|result| &result.notes)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .for_each(|note| terminal::note(note));
+    common.print(&results, || describe(&results)).map(|()| Status::Done)
+}
+
+fn describe(results: &[Simulation]) -> Vec<String> {
+    let some = |number: u64| known((number > 0).then_some(number), count);
+    let totals = results.iter().map(|result| {
+        vec![
+            ("policy", result.policy.clone()),
+            ("hit rate", known(result.hit_rate, percent)),
+            ("fresh hits", count(result.fresh_hits)),
+            ("stale hits", some(result.stale_hits)),
+            ("misses", count(result.misses)),
+            ("fetches", count(result.upstream_fetches)),
+            ("left out", some(result.requests_left_out)),
+            ("freshness", known(result.freshness, percent)),
+            ("interval", range(result.freshness_low, result.freshness_high)),
+            ("covers", known(result.freshness.and(result.freshness_coverage), percent)),
+            ("occupancy", known(result.occupancy, percent)),
+            ("peak entries", count(result.peak_entries)),
+            ("age penalty", known(result.age_penalty, percent)),
+        ]
+    });
+    let penalties = results.iter().filter(|result| result.age_penalty.is_some()).map(|result| {
+        let classes =
+            ["under 0.2", "0.2 to 2", "2 to 5", "5 or more"].into_iter().zip(&result.by_requests_per_lifetime);
+        [("age penalty by requests per lifetime", result.policy.clone())]
+            .into_iter()
+            .chain(classes.map(|(name, class)| (name, known(class.age_penalty, percent))))
+            .collect()
+    });
+    let (mut lines, penalties) = (sparse_table(totals.collect()), sparse_table(penalties.collect()));
+    lines.extend((!penalties.is_empty()).then(String::new).into_iter().chain(penalties));
+    lines
+}

@@ -1,0 +1,214 @@
+//! A dataset's client requests, as another cache would get them.
+
+use std::{ops::Range, path::Path};
+
+use foldhash::HashMap;
+use ttlscope_event::{Activity, AnswerKind, Kind, Qtype, Ttl};
+use ttlscope_model::UpdateProcess;
+use ttlscope_sim::{Ages, Request};
+use ttlscope_store::{Dataset, Snapshot, Timeline};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::{
+    AnalyzeOptions, BYTES_PER_EVENT, Context, CurvePoint, empty,
+    exchanges::Exchanges,
+    observed::{Observed, RecordTtl, TtlSource},
+    replay::with_ttls,
+};
+use crate::{
+    Error, Progress, Resources,
+    workers::{Busy, Cores},
+};
+
+/// What is known of a record, apart from its requests.
+pub(crate) struct RecordDemand {
+    pub(crate) qtype: Option<Qtype>,
+    pub(crate) requests: u64,
+    pub(crate) ttl: Option<Ttl>,
+    pub(crate) has_bytes: bool,
+    has_replies: bool,
+    updates: Option<UpdateProcess>,
+}
+
+impl RecordDemand {
+    /// The freshness of `replies`, of which those that were not new had these `ages`. Empties `ages`.
+    pub(crate) fn freshness(&self, replies: u64, ages: &mut Ages) -> CurvePoint {
+        let (mut point, mut is_aged) = (CurvePoint::default(), false);
+        match &self.updates {
+            Some(updates) => point.add_stale(replies, ages.drain_stale(updates)),
+            None => ages.drain(|_, _| is_aged = true),
+        }
+        // A lone request that goes to the origin is fresh under any policy.
+        if self.updates.is_none() && self.has_replies && self.requests == 1 && !is_aged {
+            point.add_stale(replies, [0.0; 3]);
+        }
+        point
+    }
+}
+
+/// A request for one of a key's records.
+#[derive(Clone, Copy)]
+pub(crate) struct Asked {
+    pub(crate) request: Request,
+    pub(crate) record: u32,
+    pub(crate) is_nxdomain: bool,
+}
+
+/// The requests for all types of one key. They are in time order wherever they can share a copy.
+pub(crate) struct KeyDemand {
+    pub(crate) kind: Kind,
+    pub(crate) key: String,
+    /// Stands for the key, whatever the type.
+    pub(crate) id: u64,
+    pub(crate) records: Vec<RecordDemand>,
+    pub(crate) requests: Vec<Asked>,
+}
+
+/// The requests of a dataset.
+pub(crate) struct Demand<'a> {
+    folder: &'a Path,
+    snapshot: Snapshot,
+    context: Context<'a>,
+    /// `None` stands for every kind but connection openings.
+    kind: Option<Kind>,
+}
+
+impl<'a> Demand<'a> {
+    pub(crate) fn open(dataset: &'a Dataset, options: &'a AnalyzeOptions, kind: Option<Kind>) -> Result<Self, Error> {
+        let (folder, snapshot) = (dataset.folder(), dataset.snapshot()?);
+        let mut demand = Self { folder, context: Context::new(folder, &snapshot, options)?, snapshot, kind };
+        let ranges = demand.snapshot.ranges(0..ttlscope_store::BUCKETS, 1);
+        for kind in [kind, kind.or(Some(Kind::Tcp))] {
+            demand.kind = kind;
+            for buckets in &ranges {
+                let mut has_requests = false;
+                demand.load(buckets.clone(), None, |_| has_requests = true)?;
+                if has_requests {
+                    return Ok(demand);
+                }
+            }
+        }
+        Err(demand.refusal("it has no client requests of that kind"))
+    }
+
+    pub(crate) fn refusal(&self, why: &str) -> Error {
+        empty(self.folder, why.into())
+    }
+
+    pub(crate) fn activity(&self) -> &Activity {
+        &self.context.activity
+    }
+
+    pub(crate) fn has_pseudonyms(&self) -> bool {
+        self.snapshot.manifest().pseudonym_key.is_some()
+    }
+
+    /// Applies `work` to each range of buckets, in parallel, and hands the results to `consume` in
+    /// order. `work` is given the range and its number, and keeps up to `bytes_per_event` of its own.
+    pub(crate) fn in_ranges<T: Send>(
+        &self,
+        (resources, progress): (Resources, &dyn Progress),
+        bytes_per_event: u64,
+        work: impl Fn(usize, Range<usize>) -> Result<T, Error> + Sync,
+        mut consume: impl FnMut(T) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (cores, busy) = (Cores::new(resources.workers()), Busy::default());
+        let ranges = super::ranges(&self.snapshot, resources, BYTES_PER_EVENT + bytes_per_event);
+        progress.start(Some(self.snapshot.manifest().rows()));
+        let work = |(): &mut (), (number, buckets): (usize, Range<usize>)| {
+            let result = cores.run(&busy, || work(number, buckets.clone()));
+            progress.advance(self.snapshot.rows(buckets));
+            result
+        };
+        cores.in_order(2 * cores.count(), ranges.into_iter().enumerate(), work, |result| consume(result?))
+    }
+
+    /// Visits each key of `buckets` that has requests. `rename` gives the number that stands for a
+    /// client, from its name.
+    pub(crate) fn load(
+        &self,
+        buckets: Range<usize>,
+        rename: Option<&dyn Fn(&str) -> u64>,
+        mut visit: impl FnMut(&KeyDemand),
+    ) -> Result<(), Error> {
+        let window = &self.context.options.window;
+        let mut timelines = if rename.is_some() {
+            self.snapshot.sample(buckets, window)?
+        } else {
+            self.snapshot.load(buckets, window)?
+        };
+        let clients: HashMap<u64, u64> =
+            timelines.host_names().filter_map(|(id, name)| Some((id.number(), rename?(name)))).collect();
+        let mut key =
+            KeyDemand { kind: Kind::Dns, key: String::new(), id: 0, records: Vec::new(), requests: Vec::new() };
+        let mut finish = |key: &mut KeyDemand| {
+            if key.records.len() > 1 && key.requests.iter().any(|asked| asked.is_nxdomain) {
+                key.requests.sort_by_key(|asked| asked.request.now);
+            }
+            for Asked { request, .. } in key.requests.iter_mut().filter(|_| rename.is_some()) {
+                request.client = clients.get(&request.client).copied().unwrap_or(0);
+            }
+            if !key.requests.is_empty() {
+                visit(key);
+            }
+            key.records.clear();
+            key.requests.clear();
+        };
+        let mut exchanges = Exchanges::default();
+        timelines.for_each(|timeline| {
+            let id = timeline.id;
+            if id.key.is_empty() || self.kind.map_or(id.kind == Kind::Tcp, |kind| kind != id.kind) {
+                return;
+            }
+            if (id.kind, id.key) != (key.kind, &key.key) {
+                finish(&mut key);
+                id.key.clone_into(&mut key.key);
+                (key.kind, key.id) = (id.kind, xxh3_64_with_seed(id.key.as_bytes(), id.kind as u64));
+            }
+            exchanges.pair(timeline.rows, &self.context.vantage);
+            if !exchanges.demand.is_empty() {
+                self.add_record(timeline, &exchanges, &mut key);
+            }
+        });
+        finish(&mut key);
+        Ok(())
+    }
+
+    fn add_record(&self, Timeline { id, rows }: Timeline<'_>, exchanges: &Exchanges, key: &mut KeyDemand) {
+        let observed = Observed::of(id.kind, exchanges, rows[0].facts.ts, &self.context, |_, _| {});
+        let (sightings, replies) = (&observed.sightings, || exchanges.demand.iter().map(|exchange| &exchange.reply));
+        let has_evidence =
+            sightings.has_replies && sightings.observation.downloads() > 1 && !sightings.rotation.is_rotating();
+        let record = xxh3_64_with_seed(&id.qtype.map_or(0, |qtype| qtype.0).to_le_bytes(), key.id);
+        // A request with no answer of its own is like the one before.
+        let mut answer = replies().find(|reply| reply.version.is_some());
+        let mut bytes = replies().find_map(|reply| reply.bytes);
+        let unknown = RecordTtl { value: Ttl::from_secs(0), source: TtlSource::Option, varies: false };
+        for (exchange, ttl) in with_ttls(&exchanges.demand, observed.ttl.unwrap_or(unknown)) {
+            answer = Some(&exchange.reply).filter(|reply| reply.version.is_some()).or(answer);
+            bytes = exchange.reply.bytes.or(bytes);
+            let request = Request {
+                now: exchange.ts.micros(),
+                record,
+                ttl: ttl.micros(),
+                client: exchange.client.map_or(0, |client| client.number()),
+                bytes: bytes.map_or(0, |bytes| bytes.get() as u64),
+                is_negative: answer.is_some_and(|answer| answer.kind == Some(AnswerKind::Negative)),
+                no_cache: exchange.no_cache,
+            };
+            key.requests.push(Asked {
+                request,
+                record: key.records.len() as u32,
+                is_nxdomain: answer.is_some_and(|answer| answer.is_nxdomain),
+            });
+        }
+        key.records.push(RecordDemand {
+            qtype: id.qtype,
+            requests: exchanges.demand.len() as u64,
+            ttl: observed.ttl.map(|ttl| ttl.value),
+            has_bytes: bytes.is_some(),
+            has_replies: sightings.has_replies,
+            updates: has_evidence.then(|| sightings.observation.estimate(sightings.fresh_replies).updates).flatten(),
+        });
+    }
+}

@@ -1,0 +1,28 @@
+//! Random numbers that are a function of their seed.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::SplitMix64;
+
+/// A small generator, cheap enough to seed for each request.
+#[derive(Clone, Debug)]
+pub struct Dice(SplitMix64);
+
+impl Dice {
+    /// A generator for one `purpose` within `seed`.
+    #[inline]
+    pub fn new(seed: u64, purpose: u64) -> Self {
+        Self(SplitMix64::seed_from_u64(seed ^ SplitMix64::seed_from_u64(purpose).random::<u64>()))
+    }
+
+    /// A number from 0 up to 1.
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    /// A number from 0 up to `count`.
+    #[inline]
+    pub fn below(&mut self, count: usize) -> usize {
+        (self.uniform() * count as f64) as usize
+    }
+}
