@@ -5,10 +5,16 @@
 mod capture;
 mod logs;
 mod measure;
+mod network;
 mod pass;
 
-const BENCHMARKS: [(&str, fn()); 4] =
-    [("ingest", capture::ingest), ("logs", logs::bind), ("rescan", logs::rescan), ("pass", pass::run)];
+const BENCHMARKS: [(&str, fn()); 5] = [
+    ("ingest", capture::ingest),
+    ("logs", logs::bind),
+    ("rescan", logs::rescan),
+    ("pass", pass::run),
+    ("network", network::run),
+];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

@@ -49,7 +49,8 @@ pub fn compare(commands: &[(&str, Vec<&str>)], folder: &Path, items: f64, reset:
         let seconds = median(rounds.iter().map(|round| round[index].seconds));
         let ratio = median(rounds.iter().map(|round| round[index].seconds / round[0].seconds));
         let peak = rounds.iter().map(|round| round[index].peak_mib).fold(0.0, f64::max);
-        println!("| {name} | {seconds:.2} | {:.2} | {ratio:.2} | {peak:.0} |", items / seconds / 1e6);
+        let rate = if items > 0.0 { format!("{:.2}", items / seconds / 1e6) } else { String::new() };
+        println!("| {name} | {seconds:.2} | {rate} | {ratio:.2} | {peak:.0} |");
     }
 }
 

@@ -68,3 +68,19 @@ fn the_readmes_command_recovers_the_truth_of_the_sample_and_prints_what_it_shows
     let printed = sandbox.run(&command).out;
     assert!(readme.contains(printed.split("\n\n").next().unwrap()), "the README shows other output than:\n{printed}");
 }
+
+#[test]
+fn the_commands_of_the_readme_run() {
+    let sandbox = Sandbox::new();
+    for folder in ["sample-data", "pipelines"] {
+        sandbox.copy(&Path::new(PROJECT).join(folder), folder);
+    }
+    let readme = page("README.md");
+    let blocks = readme.split("```sh\n").skip(1).filter_map(|block| block.split("```").next());
+    let commands: Vec<_> = blocks.flat_map(str::lines).filter_map(|line| line.strip_prefix("ttlscope ")).collect();
+    assert!(commands.len() > 5);
+    for command in commands {
+        let lacks_feature = command.starts_with("query") && !cfg!(feature = "sql");
+        assert_eq!(sandbox.run(command).expect(lacks_feature.into(), "").out.is_empty(), lacks_feature, "{command}");
+    }
+}

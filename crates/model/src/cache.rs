@@ -89,9 +89,10 @@ impl Cache {
             return 0.0;
         }
         // The gap is longer if the last request up to x, the miss or a hit, has no successor by x.
+        let mut survival_integral = self.arrivals.falling_integrals();
         let last_hit = |hit: &Stretch| match hit.to - hit.from {
             0.0 => hit.requests * self.arrivals.survival((x - hit.from) * (1.0 + 1e-12)),
-            width => hit.requests * self.arrivals.survival_integral((x - hit.to).max(0.0), x - hit.from) / width,
+            width => hit.requests * survival_integral((x - hit.to).max(0.0), x - hit.from) / width,
         };
         let longer: f64 = self.hits.iter().take_while(|hit| hit.from <= x).map(last_hit).sum();
         (self.arrivals.cdf(x) - longer).clamp(0.0, 1.0)

@@ -54,7 +54,7 @@ impl Query {
         let wrong = |error: PolarsError| {
             let message = first_paragraph(&error);
             let names: Vec<&str> = tables.iter().map(|table| table.0).collect();
-            Error::Sql(if message.contains("relation") {
+            Error::Sql(if message.contains("relation '") {
                 format!("{message}; the tables are {}", names.join(", "))
             } else {
                 message

@@ -95,6 +95,19 @@ impl Distribution {
         self.never * (to - from) + self.weight() * self.shape.survival_integral(from, to)
     }
 
+    /// [`survival_integral`](Self::survival_integral) at half the cost, where each call ends where the last began.
+    pub(crate) fn falling_integrals(&self) -> impl FnMut(f64, f64) -> f64 {
+        let mut last = (f64::NAN, 0.0);
+        move |from, to| {
+            if matches!(self.shape, Shape::LogPareto { .. }) {
+                return self.survival_integral(from, to);
+            }
+            let upper = if to == last.0 { last.1 } else { self.shape.limited_mean(to) };
+            last = (from, self.shape.limited_mean(from));
+            self.never * (to - from) + self.weight() * (upper - last.1).max(0.0)
+        }
+    }
+
     /// The mean of P(X > x) over each of `count` cells of the given `width`, from 0.
     pub(crate) fn cell_survivals(&self, width: f64, count: usize) -> Vec<f64> {
         let mut cells = self.shape.cell_integrals(width, count);

@@ -166,7 +166,7 @@ impl Shape {
     }
 
     /// E[min(X, x)], which is the integral of the survival up to `x`.
-    fn limited_mean(&self, x: f64) -> f64 {
+    pub(crate) fn limited_mean(&self, x: f64) -> f64 {
         if x <= 0.0 {
             return 0.0;
         }

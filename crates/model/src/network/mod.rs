@@ -85,6 +85,7 @@ pub fn solve_network(caches: &[NetworkCache]) -> Result<Vec<NetworkSolution>, Er
     let mut solver = Solver {
         caches,
         reach,
+        entering: vec![(None, false); caches.len()],
         inflows: caches.iter().map(own).collect(),
         followers: vec![Vec::new(); caches.len()],
         solutions: vec![NetworkSolution::default(); caches.len()],
@@ -104,6 +105,8 @@ struct Solver<'a> {
     /// The caches below each that inherit its TTL, with all the requests that enter at or below them.
     followers: Vec<Vec<(usize, Stream)>>,
     solutions: Vec<NetworkSolution>,
+    /// The rate of what reaches each cache or its followers, and whether it is a follower itself.
+    entering: Vec<(Option<f64>, bool)>,
 }
 
 impl Solver<'_> {
@@ -129,6 +132,7 @@ impl Solver<'_> {
                 return Ok(());
             }
         };
+        self.entering[index] = (requests.rate, cache.ttl.is_none() && cache.parents.len() == 1);
         // Caches that inherit from one parent all expire with it, so any request below the one that
         // sets the TTL reaches that one once it has expired.
         if let (None, &[(parent, _)]) = (&cache.ttl, &cache.parents[..]) {
@@ -235,20 +239,20 @@ impl Solver<'_> {
         }
     }
 
+    /// Refresh rates (eq. 17). A follower expires with its leader, so a request that enters either has
+    /// the same chance to go further.
     fn finish(&mut self) {
         let mut reaches_origin: Vec<Option<f64>> = vec![None; self.caches.len()];
         for (index, cache) in self.caches.iter().enumerate().rev() {
             let through = |&(parent, share): &(usize, f64)| {
-                if share > 0.0 {
-                    Some(share * (1.0 - self.solutions[parent].hit_rate?) * reaches_origin[parent]?)
-                } else {
-                    Some(0.0)
-                }
+                if share > 0.0 { Some(share * reaches_origin[parent]?) } else { Some(0.0) }
             };
+            let above = if cache.parents.is_empty() { Some(1.0) } else { cache.parents.iter().map(through).sum() };
+            let (solution, (entering, is_follower)) = (&mut self.solutions[index], self.entering[index]);
+            let passed_on = if is_follower { entering } else { solution.fetch_rate };
+            solution.refresh_rate = passed_on.zip(above).map(|(rate, share)| rate * share);
             reaches_origin[index] =
-                if cache.parents.is_empty() { Some(1.0) } else { cache.parents.iter().map(through).sum() };
-            self.solutions[index].refresh_rate =
-                self.solutions[index].fetch_rate.zip(reaches_origin[index]).map(|(rate, share)| rate * share);
+                solution.refresh_rate.zip(entering).map(|(refreshes, entering)| refreshes / entering);
         }
     }
 }

@@ -17,6 +17,10 @@ const SHAPES: [f64; 6] = [-1.0, -0.5, 0.0, 0.5, 1.0, 2.0];
 const REFINE_FROM_CHANGES: usize = 150;
 /// Downloads closer than this carry no usable timing.
 const SHORTEST_GAP: f64 = 1e-3;
+/// This much of an unchanged gap is added, so that the rate is finite when every download showed a
+/// change. Half a gap would make the rate least biased, but staleness is concave in the rate, and would
+/// come out too low where most downloads show a change.
+const UNCHANGED_PRIOR: f64 = 0.15;
 /// How far the rate is sought on either side of changes per second, in natural logarithms.
 const RATE_RANGE: (f64, f64) = (-6.0, 8.0);
 
@@ -242,11 +246,9 @@ pub(super) fn fit(downloads: &[Download], changes: usize, span: f64) -> Fitted {
     if changes >= REFINE_FROM_CHANGES {
         likelihood.refine(&mut peaks);
     }
-    // Half an unchanged gap is added, which removes most of the rate's bias and keeps it finite when
-    // every download showed a change.
-    let half_gap = 0.5 * span / (downloads.len() - 1) as f64;
+    let prior_gap = UNCHANGED_PRIOR * span / (downloads.len() - 1) as f64;
     let (lowest, highest_rate) = likelihood.log_rates(0.0);
-    let adjusted = |log_rate: f64| likelihood.at(0.0, log_rate) - half_gap * log_rate.exp();
+    let adjusted = |log_rate: f64| likelihood.at(0.0, log_rate) - prior_gap * log_rate.exp();
     let poisson = Renewal::poisson(maximise(lowest, highest_rate, 0.1 * likelihood.tolerance, adjusted).0.exp());
     let [slow, fast] = likelihood.edges(&poisson_peak, poisson_peak.value - CONFIDENCE_DROP);
 

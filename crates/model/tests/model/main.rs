@@ -3,6 +3,7 @@
 mod cache;
 mod distributions;
 mod fitting;
+mod networks;
 mod passive;
 
 use ttlscope_model::Distribution;

@@ -86,17 +86,14 @@ fn other_ttls(kind: &KindSummary, summary: &Summary) -> Answer {
 }
 
 fn changes(kind: &KindSummary, rollups: &Rollups, summary: &Summary) -> Answer {
-    let question = "What should change first?";
+    let question = "Which TTLs should change?";
     let advice = &kind.advice;
     let Some((now, advised)) = advice.hit_rate_now.zip(advice.hit_rate_advised) else {
         return unknown(question, no_advice(kind));
     };
     let (shorten, lengthen) = (count(advice.records_to_shorten), count(advice.records_to_lengthen));
-    let figure = if rollups.to_shorten.records.is_empty() {
-        format!("Lengthen {lengthen}")
-    } else {
-        format!("Shorten {shorten}")
-    };
+    let figure =
+        if rollups.to_shorten.records.is_empty() { format!("{lengthen} longer") } else { format!("{shorten} shorter") };
     let (target, now, advised) = (percent(summary.target_freshness), percent(now), percent(advised));
     let detail = format!(
         "To be {target} fresh, {shorten} records need a shorter TTL and {lengthen} can have a longer one. Their hit rate would go from {now} to {advised}."

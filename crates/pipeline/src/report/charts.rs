@@ -132,7 +132,7 @@ pub(super) fn all(
     let share = |requests: f64| percent(requests / kind.requests as f64);
     add("Hit rate by TTL class", no_hits, &mut |title| {
         let classes = || TTL_CLASSES.iter().zip(&rollups.ttl_classes).filter(|(_, hits)| hits.requests > 0.0);
-        let shares: Vec<_> = classes().map(|(class, hits)| format!("{} {}", share(hits.requests), class.1)).collect();
+        let shares: Vec<_> = classes().map(|(class, hits)| format!("{}: {}", class.1, share(hits.requests))).collect();
         let rows: Vec<_> = classes().map(|(class, hits)| (class.1.to_owned(), hits.rates())).collect();
         Chart::bars(
             title,

@@ -15,12 +15,12 @@ const MAX_DOMAINS: usize = 100_000;
 
 /// The longest TTL of each class, and its name.
 pub(super) const TTL_CLASSES: [(f64, &str); 6] = [
-    (10.0, "up to 10 s"),
-    (60.0, "to 1 min"),
-    (300.0, "to 5 min"),
-    (3600.0, "to 1 h"),
-    (86_400.0, "to 1 day"),
-    (f64::INFINITY, "longer"),
+    (10.0, "0–10 s"),
+    (60.0, "10 s–1 min"),
+    (300.0, "1–5 min"),
+    (3600.0, "5 min–1 h"),
+    (86_400.0, "1 h–1 day"),
+    (f64::INFINITY, "over 1 day"),
 ];
 
 const COLUMNS: &[&str] = &[
