@@ -4,14 +4,28 @@ use std::{fs, path::Path, process::Command};
 
 use crate::measure::{TTLSCOPE, compare, cost, shared};
 
-/// `TTLSCOPE_CAPTURE`, or else the reference workload of five million packets.
+/// `TTLSCOPE_CAPTURE`, or else an ISP's day of about five million packets.
 fn capture(folder: &Path) -> String {
     if let Some(given) = std::env::var_os("TTLSCOPE_CAPTURE") {
         return std::path::absolute(given).expect("a path").display().to_string();
     }
-    cost(&["rustc", "-O", &shared().join("tools/isp_trace.rs").display().to_string(), "-o", "generate"], folder);
-    cost(&["./generate", "day.pcap", "2500000", "1000000", "86400", "7"], folder);
+    cost(&[TTLSCOPE, "synth", "--requests", "2500000", "--format", "pcap-client", "-o", "day.pcap"], folder);
     "day.pcap".into()
+}
+
+pub fn synth() {
+    const REQUESTS: &str = "5000000";
+    let scratch = tempfile::tempdir().expect("a scratch folder");
+    let synth =
+        |format| (format, vec![TTLSCOPE, "synth", "--requests", REQUESTS, "--format", format, "-o", "/dev/null"]);
+    let commands = [
+        ("`seq`, counting as far", vec!["seq", REQUESTS]),
+        synth("csv"),
+        synth("bind"),
+        synth("pcap-client"),
+        synth("pcap"),
+    ];
+    compare(&commands, scratch.path(), 5e6, || ());
 }
 
 pub fn ingest() {

@@ -8,12 +8,13 @@ mod measure;
 mod network;
 mod pass;
 
-const BENCHMARKS: [(&str, fn()); 5] = [
+const BENCHMARKS: [(&str, fn()); 6] = [
     ("ingest", capture::ingest),
     ("logs", logs::bind),
     ("rescan", logs::rescan),
     ("pass", pass::run),
     ("network", network::run),
+    ("synth", capture::synth),
 ];
 
 fn main() {

@@ -54,7 +54,7 @@ pub fn compare(commands: &[(&str, Vec<&str>)], folder: &Path, items: f64, reset:
     }
 }
 
-/// The folder with the corpus, and with the tools that generate and read the reference capture.
+/// The folder with the corpus, and with the script for dnsjit.
 pub fn shared() -> PathBuf {
     let corpus = std::env::var_os("TTLSCOPE_CORPUS")
         .map_or_else(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus"), PathBuf::from);

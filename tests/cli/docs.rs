@@ -60,7 +60,7 @@ fn the_readmes_command_recovers_the_truth_of_the_sample_and_prints_what_it_shows
     let readme = page("README.md");
     let command = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- ")).unwrap();
     let (sandbox, command) = (Sandbox::new(), command.replace("sample-data", "{project}/sample-data"));
-    let truth: Value = serde_json::from_str(&page("sample-data/truth.json")).unwrap();
+    let truth: Value = serde_json::from_str(&page("sample-data/resolver.pcap.zst.truth.json")).unwrap();
     let dns = &sandbox.json(&command)["kinds"]["dns"];
     assert_eq!(dns["requests"], truth["requests"]);
     assert_near(&dns["hit_rate_observed"], number(&truth["hit_rate"]), 0.005);

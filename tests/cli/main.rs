@@ -16,5 +16,6 @@ mod shapes;
 mod simulate;
 mod stability;
 mod support;
+mod synth;
 mod terminal;
 mod upkeep;

@@ -137,12 +137,12 @@ fn a_datasets_clients_are_placed_by_subnet_and_replayed() {
     let summary = sandbox.json("run {project}/sample-data/resolver.pcap.zst -o out");
     let file = [
         cache(0, "inherit", None, None),
-        cache(1, "inherit", None, Some(0)) + "subnets = ['10.1.0.0/28']\n",
+        cache(1, "inherit", None, Some(0)) + "subnets = ['10.1.0.0/24']\n",
         cache(2, "inherit", None, Some(0)),
     ];
     let caches = &sandbox.write("n.toml", file.concat()).json("network n.toml --dataset out")["caches"];
     let is_inside =
-        |event: &&Value| event["event"] == "request" && (0..16).any(|host| event["client"] == format!("10.1.0.{host}"));
+        |event: &&Value| event["event"] == "request" && event["client"].as_str().unwrap().starts_with("10.1.0.");
     let inside = sandbox.table("out/events").iter().filter(is_inside).count();
     assert_eq!([&caches[1]["simulated"]["requests"], &caches[2]["simulated"]["requests"]], [inside, 20_000 - inside]);
     // Caches that inherit change nothing upstream of the root.

@@ -49,9 +49,10 @@ mod with_sql {
     #[test]
     fn the_shipped_rollups_add_up_to_the_summary() {
         let sandbox = Sandbox::new();
-        let dns = &sandbox.json("run {project}/sample-data/resolver.pcap.zst -o out")["kinds"]["dns"];
-        // The sample has seven zones, five TTLs in three classes, and two hours and a minute.
-        for (name, groups) in [("by-domain", 7), ("by-hour", 3), ("by-ttl-class", 3)] {
+        let summary = sandbox.json("run {project}/sample-data/resolver.pcap.zst -o out");
+        let (dns, hours) = (&summary["kinds"]["dns"], 1 + number(&summary["observed_seconds"]) as usize / 3600);
+        // The sample has twenty zones, and five TTLs in three classes.
+        for (name, groups) in [("by-domain", 20), ("by-hour", hours), ("by-ttl-class", 3)] {
             let rows = sandbox.json(&format!("query out --file {{project}}/pipelines/{name}.sql"));
             let rows = rows.as_array().unwrap();
             assert_eq!(

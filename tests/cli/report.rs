@@ -13,7 +13,7 @@ const HOSTILE: &str =
 fn hostile_page(sandbox: &Sandbox) -> String {
     let keys = (0..10).flat_map(|key| vec![format!("k{key}"); 10 + key]).chain(vec![HOSTILE.to_owned(); 50]);
     let lines = keys
-        .zip(1_777_593_600..)
+        .zip((0..).map(|index| 1_777_593_600 + index * index / 50))
         .map(|(key, ts)| format!("{}\n", json!({ "ts": ts, "key": key, "ttl": 5, "hit": ts % 2 })));
     let ran = sandbox.write("in.jsonl", lines.collect::<String>()).run("run in.jsonl -o out").expect(0, "");
     assert!(!ran.out.contains('\u{1b}'));

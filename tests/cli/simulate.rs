@@ -57,7 +57,7 @@ fn what_cannot_be_replayed_is_counted_and_explained() {
     assert_eq!(sandbox.json("simulate out --policy ideal --ttl 1s")[0]["hit_rate"], 0.5);
     sandbox.run("simulate out --policy ideal --kind dns").expect(1, "no client requests of that kind");
     for (policy, message) in [
-        ("squid", "unknown preset"),
+        ("varnish", "unknown preset"),
         ("bind,size=1", "no such option"),
         ("ideal,ttl=5", "unit"),
         ("knot,max-ttl=1s", "above max-ttl"),

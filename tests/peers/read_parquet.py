@@ -91,6 +91,7 @@ def main() -> None:
             ["ingest", sample / "access.log.gz", "-o", out],
             ["run", sample / "resolver.pcap.zst", "-o", out],
             ["simulate", out, "--policy", "ideal,ttl=1m"],
+            ["network", PROJECT / "pipelines/proxy-mesh.toml", "--dataset", out, "-o", out],
         ]
         for command in commands:
             subprocess.run([sys.argv[1], *command], check=True, stdout=subprocess.DEVNULL)

@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::Serialize;
 use ttlscope_event::{Kind, Timestamp, Ttl};
 use ttlscope_model::{Distribution, Source};
-use ttlscope_pipeline::Resources;
+use ttlscope_pipeline::{Resources, TraceFormat};
 use ttlscope_sim::Policy;
 use ttlscope_trace::{CodePage, DateOrder, Decimal, Field, Format, TimeUnit, Zone, one_of};
 
@@ -88,7 +88,7 @@ Examples:
 Example:
   ttlscope simulate out --policy unbound --policy unbound,min-ttl=60s,prefetch=on
 
-A policy is a preset (ideal, unbound, bind, knot, powerdns, dnsmasq), then overrides:
+A policy is a preset (ideal, unbound, bind, knot, powerdns, dnsmasq, squid), then overrides:
   ttl=5m, ttl=x2, ttl=exp:mean=1m, ttl=inf   a fixed, scaled, random or endless TTL
   min-ttl=60s, max-ttl=1d, negative-ttl=1h   caps, or off
   expiry=exact|exclusive|inclusive           inclusive also hits with 0 s left
@@ -98,11 +98,20 @@ A policy is a preset (ideal, unbound, bind, knot, powerdns, dnsmasq), then overr
   caches=4                                   share the clients among so many caches
   nxdomain=name|type                         whether one NXDOMAIN serves every type
   source=auth|exc|ind                        copies from the origin, one parent, or any of many
-  no-cache=origin|source|ignore              where a request that forbids the cache goes")]
+  no-cache=origin|source|ignore              where a request that forbids the cache goes
+  revalidate=on                              an expired copy that is unchanged is not fetched again
+  heuristic=20%, heuristic-min, -max         with no TTL, or ttl=heuristic: a share of the object's age")]
     Simulate(SimulateArgs),
     /// Work out a hierarchy of caches, by model and by simulation
     #[command(after_help = "Example:\n  ttlscope network pipelines/hierarchy.toml --dataset out")]
     Network(NetworkArgs),
+    /// Generate a trace, with the truth about it
+    #[command(after_help = "\
+Examples:
+  ttlscope synth --requests 100000 -o day.pcap
+  ttlscope synth --like out --scale 5 -o future.csv
+  ttlscope synth -o scenario.toml      writes the scenario itself, to edit")]
+    Synth(SynthArgs),
     /// Show what is in a dataset, and check it
     #[command(after_help = "Example:\n  ttlscope status out")]
     Status(StatusArgs),
@@ -240,6 +249,9 @@ pub struct TraceFlags {
     /// The TTL of records that show none, such as 5m
     #[arg(long, value_name = "DURATION", value_parser = values::ttl)]
     pub ttl: Option<Ttl>,
+    /// A CSV or TSV with the columns key and ttl. Its TTLs count in place of those seen
+    #[arg(long, value_name = "FILE")]
+    pub ttl_table: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -323,12 +335,15 @@ pub struct NetworkArgs {
     /// Replay this dataset's requests, in place of the file's arrivals
     #[arg(long, value_name = "DIR")]
     pub dataset: Option<PathBuf>,
-    /// Client requests to simulate
+    /// Client requests to simulate, for a file with arrivals
     #[arg(long, value_name = "N", default_value_t = 2_000_000, value_parser = clap::value_parser!(u64).range(1000..=10_000_000_000))]
     pub requests: u64,
-    /// The simulation's seed
-    #[arg(long, default_value_t = 1)]
-    pub seed: u64,
+    /// The simulation's seed [default: the file's, or 1]
+    #[arg(long)]
+    pub seed: Option<u64>,
+    /// Write each proxy's measures over time here, as the table proxy_traffic and as network.html
+    #[arg(short, long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
     /// The times between updates at the origin, in place of the file's
     #[arg(long, value_name = "DISTRIBUTION", conflicts_with = "dataset")]
     pub updates: Option<Distribution>,
@@ -337,4 +352,29 @@ pub struct NetworkArgs {
     pub kind: Option<Kind>,
     #[command(flatten)]
     pub trace: TraceFlags,
+}
+
+#[derive(Args)]
+pub struct SynthArgs {
+    /// A scenario in TOML [default: an ISP resolver's day]
+    #[arg(value_name = "FILE")]
+    pub scenario: Option<PathBuf>,
+    /// A .pcap, .log or .csv, perhaps with .gz or .zst; or a dataset's folder
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    /// pcap (both sides), pcap-client, bind, squid, csv or dataset [default: by the output's name]
+    #[arg(long, value_parser = one_of::<TraceFormat>)]
+    pub format: Option<TraceFormat>,
+    /// Make exactly so many requests, in about the scenario's time
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000_000))]
+    pub requests: Option<u64>,
+    /// The seed [default: the scenario's, or 1]
+    #[arg(long)]
+    pub seed: Option<u64>,
+    /// Fit the scenario to this analysed dataset
+    #[arg(long, value_name = "DIR", conflicts_with = "scenario")]
+    pub like: Option<PathBuf>,
+    /// Multiply the traffic and the clients
+    #[arg(long, value_name = "FACTOR", value_parser = values::factor)]
+    pub scale: Option<f64>,
 }

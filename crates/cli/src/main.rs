@@ -40,6 +40,7 @@ fn dispatch(Cli { command, common }: Cli) -> Outcome {
         Command::Simulate(args) => commands::simulate(&args, &common),
         Command::Network(args) => commands::network(&args, &common),
         Command::Completions { shell } => commands::completions(shell),
+        Command::Synth(args) => commands::synth(&args, &common),
         Command::Status(args) => commands::status(&args, &common),
         Command::Compact(args) => commands::compact(&args, &common),
         Command::Prune(args) => commands::prune(&args, &common),

@@ -96,3 +96,10 @@ pub fn weight(text: &str) -> Result<Weight, String> {
 pub fn policy(text: &str) -> Result<(String, ttlscope_sim::Policy), ttlscope_sim::PolicyError> {
     Ok((text.into(), text.parse()?))
 }
+
+pub fn factor(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|factor| (1e-6..=1e6).contains(factor))
+        .ok_or_else(|| "give a number above zero, such as 5".into())
+}

@@ -23,9 +23,9 @@ pub enum Error {
     /// The page could not be made.
     #[error("cannot make the report: {0}")]
     Page(String),
-    /// A network's file is wrong. The message points at the place.
+    /// A file that the user named is wrong. The message points at the place.
     #[error("{0}")]
-    Topology(String),
+    Settings(String),
     /// The clients would be written in two ways.
     #[error("{dataset}: {problem}")]
     Pseudonyms {

@@ -1,10 +1,29 @@
-//! Files that people write by hand: jobs, networks and SQL.
+//! Files that people write by hand: jobs, networks, scenarios, SQL and tables of TTLs.
 
-use std::path::Path;
+use std::{fs::File, io::Read, ops::Range, path::Path};
+
+use foldhash::HashMap;
+use serde::de::DeserializeOwned;
+use toml::Spanned;
+use ttlscope_event::Ttl;
+use ttlscope_model::Distribution;
+
+use crate::Error;
+
+const MAX_TOML_BYTES: u64 = 8 << 20;
+const MAX_TABLE_BYTES: u64 = 128 << 20;
+
+pub(crate) type Text = Spanned<String>;
 
 /// The text of such a file. Editors on Windows add a byte-order mark, or save as UTF-16.
 pub fn decode_text(bytes: &[u8]) -> String {
-    let (encoding, _) = encoding_rs::Encoding::for_bom(bytes).unwrap_or((encoding_rs::UTF_8, 0));
+    let unmarked = match bytes {
+        [1..=255, 0, ..] => encoding_rs::UTF_16LE,
+        [0, 1..=255, ..] => encoding_rs::UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        _ => encoding_rs::WINDOWS_1252,
+    };
+    let encoding = encoding_rs::Encoding::for_bom(bytes).map_or(unmarked, |marked| marked.0);
     encoding.decode(bytes).0.into_owned()
 }
 
@@ -13,4 +32,70 @@ pub fn point_at(path: &Path, text: &str, offset: usize, problem: &str) -> String
     let before = &text[..text.floor_char_boundary(offset)];
     let column = before.rsplit('\n').next().map_or(0, |line| line.chars().count());
     format!("{}:{}:{}: {}", path.display(), before.matches('\n').count() + 1, column + 1, problem.trim())
+}
+
+/// A place in the file, and what is wrong there.
+pub(crate) type Problem = (Range<usize>, String);
+
+pub(crate) fn parsed<T: std::str::FromStr<Err: ToString>>(text: &Option<Text>) -> Result<Option<T>, Problem> {
+    text.as_ref()
+        .map(|text| text.get_ref().parse().map_err(|error: T::Err| (text.span(), error.to_string())))
+        .transpose()
+}
+
+/// A distribution whose mean must be usable.
+pub(crate) fn distribution(
+    text: &Option<Text>,
+    is_usable: fn(f64) -> bool,
+    need: &str,
+) -> Result<Option<Distribution>, Problem> {
+    match (parsed::<Distribution>(text)?, text) {
+        (Some(found), Some(text)) if !is_usable(found.mean()) => Err((text.span(), format!("its mean must be {need}"))),
+        (found, _) => Ok(found),
+    }
+}
+
+fn read_text(path: &Path, most: u64) -> Result<String, Error> {
+    let (mut bytes, failed) = (Vec::new(), |cause: String| Error::Settings(format!("{}: {cause}", path.display())));
+    File::open(path)
+        .and_then(|file| file.take(most + 1).read_to_end(&mut bytes))
+        .map_err(|error| failed(error.to_string()))?;
+    if bytes.len() as u64 > most {
+        Err(failed(format!("such a file is at most {} MiB", most >> 20)))
+    } else {
+        Ok(decode_text(&bytes))
+    }
+}
+
+pub(crate) fn read_settings<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Result<T, Error> {
+    let text = read_text(path, MAX_TOML_BYTES)?;
+    parse(&text).map_err(|(span, problem)| Error::Settings(point_at(path, &text, span.start, &problem)))
+}
+
+pub(crate) fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
+    toml::from_str(text).map_err(|error| (error.span().unwrap_or(0..0), error.message().to_owned()))
+}
+
+/// TTLs that the user gives to keys.
+#[derive(Clone, Debug, Default)]
+pub struct TtlTable(HashMap<String, Ttl>);
+
+impl TtlTable {
+    /// Reads delimited text with the columns `key` and `ttl`. Of two rows for one key, the later counts.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let rows = ttlscope_trace::key_ttls(&read_text(path, MAX_TABLE_BYTES)?)
+            .map_err(|(line, cause)| Error::Settings(format!("{}: line {line}: {cause}", path.display())))?;
+        // A name is stored in lower case, with no last dot.
+        let names = rows
+            .iter()
+            .filter(|(key, _)| !key.contains('/'))
+            .map(|(key, ttl)| (key.trim_end_matches('.').to_lowercase(), *ttl));
+        let mut table: HashMap<_, _> = names.collect();
+        table.extend(rows);
+        Ok(Self(table))
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<Ttl> {
+        self.0.get(key).copied()
+    }
 }

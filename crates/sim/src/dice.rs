@@ -20,6 +20,21 @@ impl Dice {
         self.0.random()
     }
 
+    /// A draw from one of `rand`'s distributions.
+    #[inline]
+    pub(crate) fn sample(&mut self, distribution: impl rand::distr::Distribution<f64>) -> f64 {
+        self.0.sample(distribution)
+    }
+
+    #[inline]
+    pub(crate) fn normal(&mut self) -> f64 {
+        self.sample(rand_distr::StandardNormal)
+    }
+
+    pub(crate) fn bits(&mut self) -> u64 {
+        self.0.random()
+    }
+
     /// A number from 0 up to `count`.
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {

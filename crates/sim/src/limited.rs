@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use crate::{Dice, Slot};
 
 const NONE: u32 = u32::MAX;
+const UNUSED: u32 = NONE - 1;
 
 /// Which entry makes room for a new one. Whether it has expired plays no part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,9 +43,12 @@ pub struct Limited {
     capacity: Capacity,
     places: HashMap<u64, u32>,
     entries: Vec<Entry>,
+    /// Places in `entries` that are not in use.
+    free: Vec<u32>,
     newest: u32,
     oldest: u32,
     used: u64,
+    stored_bytes: u64,
     dice: Dice,
 }
 
@@ -55,9 +59,11 @@ impl Limited {
             capacity,
             places: HashMap::default(),
             entries: Vec::new(),
+            free: Vec::new(),
             newest: NONE,
             oldest: NONE,
             used: 0,
+            stored_bytes: 0,
             dice: Dice::new(0, 0),
         }
     }
@@ -65,6 +71,17 @@ impl Limited {
     /// The memory that it holds.
     pub fn memory_bytes(&self) -> usize {
         self.entries.capacity() * size_of::<Entry>() + self.places.capacity() * 20
+    }
+
+    /// The size of all that it holds, expired or not.
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        self.stored_bytes
+    }
+
+    /// The slot of record `id`, without counting as a use.
+    #[inline]
+    pub(crate) fn peek(&self, id: u64) -> Slot {
+        self.places.get(&id).map_or_else(Slot::default, |&place| self.entries[place as usize].slot)
     }
 
     fn size(&self, bytes: u64) -> u64 {
@@ -92,11 +109,12 @@ impl Limited {
         let entry = &mut self.entries[place as usize];
         let (has_fetched, held) = (serve(&mut entry.slot, entry.bytes), entry.bytes);
         if has_fetched && self.size(bytes) != self.size(held) {
-            let slot = self.remove(place).slot;
+            let (slot, _) = self.remove(place);
             return self.insert(id, slot, bytes, &mut evicted);
         }
         if has_fetched {
             self.entries[place as usize].bytes = bytes;
+            self.stored_bytes = self.stored_bytes.wrapping_add(bytes).wrapping_sub(held);
         }
         if self.capacity.eviction == Eviction::Lru && place != self.newest {
             self.unlink(place);
@@ -110,34 +128,42 @@ impl Limited {
             return evicted(slot, bytes);
         }
         while self.size(bytes) > self.capacity.limit - self.used {
-            let victim = if self.capacity.eviction == Eviction::Random {
-                self.dice.below(self.entries.len()) as u32
-            } else {
-                self.oldest
-            };
-            let entry = self.remove(victim);
-            evicted(entry.slot, entry.bytes);
+            let victim = if self.capacity.eviction == Eviction::Random { self.any_entry() } else { self.oldest };
+            let (slot, bytes) = self.remove(victim);
+            evicted(slot, bytes);
         }
-        let place = self.entries.len() as u32;
+        let (place, entry) =
+            (self.free.pop().unwrap_or(self.entries.len() as u32), Entry { id, slot, bytes, newer: NONE, older: NONE });
+        match self.entries.get_mut(place as usize) {
+            Some(unused) => *unused = entry,
+            None => self.entries.push(entry),
+        }
         self.used += self.size(bytes);
-        self.entries.push(Entry { id, slot, bytes, newer: NONE, older: NONE });
+        self.stored_bytes = self.stored_bytes.wrapping_add(bytes);
         self.places.insert(id, place);
         self.link(place);
     }
 
-    /// The last entry takes its place, so that a random one is always one index away.
-    #[inline]
-    fn remove(&mut self, place: u32) -> Entry {
-        self.unlink(place);
-        let entry = self.entries.swap_remove(place as usize);
-        self.places.remove(&entry.id);
-        self.used -= self.size(entry.bytes);
-        if let Some(&Entry { id, newer, older, .. }) = self.entries.get(place as usize) {
-            self.places.insert(id, place);
-            self.join(newer, place);
-            self.join(place, older);
+    fn any_entry(&mut self) -> u32 {
+        loop {
+            let place = self.dice.below(self.entries.len());
+            if self.entries[place].older != UNUSED {
+                return place as u32;
+            }
         }
-        entry
+    }
+
+    /// The entry's slot and its bytes.
+    #[inline]
+    fn remove(&mut self, place: u32) -> (Slot, u64) {
+        self.unlink(place);
+        let Entry { id, slot, bytes, .. } = self.entries[place as usize];
+        self.entries[place as usize].older = UNUSED;
+        self.free.push(place);
+        self.places.remove(&id);
+        self.used -= self.size(bytes);
+        self.stored_bytes = self.stored_bytes.wrapping_sub(bytes);
+        (slot, bytes)
     }
 
     #[inline]

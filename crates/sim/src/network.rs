@@ -11,6 +11,15 @@ pub struct Node {
     pub parents: Vec<(usize, f64)>,
 }
 
+impl Node {
+    /// Which of its parents a request goes to. `place` tells caches' dice apart.
+    #[inline]
+    pub(crate) fn link_for(&self, request: &Request, place: usize) -> Option<usize> {
+        let mut left = if self.parents.len() > 1 { request.dice(5 + 2 * place as u64).uniform() } else { 0.0 };
+        self.parents.iter().position(|(_, share)| (left -= share, left < 0.0).1).or(self.parents.len().checked_sub(1))
+    }
+}
+
 /// A request's passage through one cache.
 #[derive(Clone, Copy, Debug)]
 pub struct Visit {
@@ -44,12 +53,11 @@ impl<'a> Network<'a> {
 
     /// The copy, and whether it came straight from the origin.
     fn pass(&mut self, node: usize, request: &Request, end: i64, visit: &mut impl FnMut(Visit)) -> (Copy, bool) {
-        let (Node { policy, parents }, mut slot) = (&self.nodes[node], self.slots[node]);
+        let (cache @ Node { policy, .. }, mut slot) = (&self.nodes[node], self.slots[node]);
         let held_until = |slot: &Slot| policy.held_until(slot).clamp(request.now, end.max(request.now));
         let (before, mut is_from_origin) = (held_until(&slot), true);
         let (served, has_fetched) = policy.serve_from(&mut slot, request, 2 * node as u64, |to_origin| {
-            let mut left = if parents.len() > 1 { request.dice(5 + 2 * node as u64).uniform() } else { 0.0 };
-            let &(parent, _) = parents.iter().find(|(_, share)| (left -= share, left < 0.0).1).or(parents.last())?;
+            let parent = cache.parents[cache.link_for(request, node)?].0;
             let copy;
             (copy, is_from_origin) = self.pass(parent, &Request { no_cache: to_origin, ..*request }, end, visit);
             Some(copy)

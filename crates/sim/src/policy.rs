@@ -13,8 +13,10 @@ pub struct Request {
     pub now: i64,
     /// Stands for the record. It seeds the dice.
     pub record: u64,
-    /// The TTL that the origin gives.
+    /// The TTL that the origin gives. Negative if it gives none.
     pub ttl: i64,
+    /// When the record last changed at the origin.
+    pub modified: i64,
     /// Stands for the client.
     pub client: u64,
     /// The size of the answer.
@@ -60,6 +62,8 @@ pub struct Served {
     pub copy: Copy,
     /// The fetches since the request before, this one's included.
     pub fetches: u64,
+    /// The fetch was a revalidation that found the held copy unchanged, and so moved no body.
+    pub is_unchanged: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +71,21 @@ pub(crate) enum Lifetime {
     /// The TTL in the answer, times this.
     Scaled(f64),
     Own(Distribution),
+    /// The heuristic, whatever the answer says.
+    Heuristic,
+}
+
+/// A lifetime that is a `share` of the time since the last change, between two bounds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Heuristic {
+    pub(crate) share: f64,
+    pub(crate) min: i64,
+    pub(crate) max: i64,
+}
+
+impl Heuristic {
+    /// The usual last `refresh_pattern` of Squid.
+    pub(crate) const USUAL: Self = Self { share: 0.2, min: 0, max: 3 * 86_400 * SECOND };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,6 +129,9 @@ pub struct Policy {
     /// For how long after its expiry a copy is still served.
     pub(crate) serve_stale: i64,
     pub(crate) no_cache: NoCache,
+    /// For answers with no TTL.
+    pub(crate) heuristic: Option<Heuristic>,
+    pub(crate) revalidates: bool,
     /// The limit on what each of the caches holds.
     pub capacity: Option<Capacity>,
     /// The number of caches, among which the clients are shared.
@@ -121,7 +143,7 @@ pub struct Policy {
 }
 
 pub(crate) fn micros(seconds: f64) -> i64 {
-    (seconds * SECOND as f64).round().min(1e18) as i64
+    (seconds * SECOND as f64 + 0.5).min(1e18) as i64
 }
 
 impl Policy {
@@ -129,7 +151,7 @@ impl Policy {
     pub fn own_ttl(&self) -> Option<&Distribution> {
         match &self.lifetime {
             Lifetime::Own(ttl) => Some(ttl),
-            Lifetime::Scaled(_) => None,
+            _ => None,
         }
     }
 
@@ -142,6 +164,22 @@ impl Policy {
     pub fn is_ideal(&self) -> bool {
         let lifetime = self.own_ttl().cloned().map_or(Lifetime::Scaled(1.0), Lifetime::Own);
         *self == Self { lifetime, source: self.source, ..Self::default() }
+    }
+
+    /// Whether it can keep an answer that has no TTL.
+    pub fn needs_no_ttl(&self) -> bool {
+        self.heuristic.is_some() || !matches!(self.lifetime, Lifetime::Scaled(_))
+    }
+
+    /// Whether it asks if an expired copy has changed, before it fetches the body.
+    pub fn revalidates(&self) -> bool {
+        self.revalidates
+    }
+
+    /// The copy that it gives a sibling, which it never fetches for.
+    pub(crate) fn offer(&self, slot: &Slot, now: i64) -> Option<Copy> {
+        let Outcome::Hit { age } = slot.look_up(now)? else { return None };
+        Some(Copy { age, ttl: self.left(slot, now) })
     }
 
     /// Whether it fetches anew at every expiry.
@@ -169,7 +207,7 @@ impl Policy {
     /// Serves a request. `parent` gives the copy of the next cache, or `None` if there is none, and is
     /// told whether the fetch must reach the origin. `place` tells caches' dice apart. Also returns
     /// whether a fetch was made now.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn serve_from(
         &self,
         slot: &mut Slot,
@@ -189,7 +227,7 @@ impl Policy {
             slot.ttl >= prefetch.min_ttl && held.ttl as f64 <= prefetch.time as f64 + prefetch.share * slot.ttl as f64
         };
         if verdict == Verdict::Hit && !self.prefetch.is_some_and(is_due) {
-            return (Served { verdict, copy: held, fetches }, false);
+            return (Served { verdict, copy: held, fetches, is_unchanged: false }, false);
         }
         let to_origin = is_forced && self.no_cache == NoCache::Origin;
         let (age, ttl) = match parent(to_origin) {
@@ -207,12 +245,15 @@ impl Policy {
                 (age, full - age)
             }
         };
+        let is_unchanged =
+            self.revalidates && !is_forced && !slot.is_empty() && request.modified.min(now - age) <= slot.born;
         *slot = Slot { born: now - age, expires: self.expiry_of(now, ttl), ttl };
         (
             Served {
                 verdict,
                 copy: if verdict == Verdict::Miss { Copy { age, ttl } } else { held },
                 fetches: fetches + 1,
+                is_unchanged,
             },
             true,
         )
@@ -243,7 +284,12 @@ impl Policy {
 
     #[inline]
     fn lifetime(&self, given: i64, request: &Request, place: u64) -> i64 {
+        let by_age = |Heuristic { share, min, max }| {
+            ((share * (request.now - request.modified) as f64) as i64).min(max).max(min)
+        };
         let ttl = match &self.lifetime {
+            Lifetime::Scaled(_) if given < 0 => self.heuristic.map_or(0, by_age),
+            Lifetime::Heuristic => by_age(self.heuristic.unwrap_or(Heuristic::USUAL)),
             Lifetime::Scaled(1.0) => given,
             Lifetime::Scaled(factor) => (given as f64 * factor).min(1e18) as i64,
             Lifetime::Own(ttl) => micros(ttl.as_constant().unwrap_or_else(|| {

@@ -6,20 +6,21 @@ use ttlscope_model::{Source, parse_duration};
 
 use crate::{
     Capacity, Eviction, Policy,
-    policy::{Expiry, Lifetime, NoCache, Prefetch, SECOND, micros},
+    policy::{Expiry, Heuristic, Lifetime, NoCache, Prefetch, SECOND, micros},
 };
 
 /// Each preset: its name, the software that it describes, and its defaults.
-pub const PRESETS: [(&str, &str, &str); 6] = [
+pub const PRESETS: [(&str, &str, &str); 7] = [
     ("ideal", "an ideal cache", ""),
     ("unbound", "Unbound after 1.24.0", "max-ttl=1d,negative-ttl=1h,expiry=exclusive"),
     ("bind", "BIND 9.18", "max-ttl=7d,negative-ttl=3h,expiry=exclusive,prefetch=on,nxdomain=name"),
     ("knot", "Knot Resolver 5", "min-ttl=5s,max-ttl=1d,expiry=inclusive"),
     ("powerdns", "PowerDNS Recursor 4.8", "min-ttl=1s,max-ttl=1d,negative-ttl=1h,expiry=exclusive,nxdomain=name"),
     ("dnsmasq", "dnsmasq 2.90", "expiry=exclusive,nxdomain=name,lru=150"),
+    ("squid", "Squid 5", "expiry=exclusive,revalidate=on,heuristic=20%"),
 ];
 
-const OPTIONS: &str = "ttl, min-ttl, max-ttl, negative-ttl, expiry, prefetch, proactive, serve-stale, lru, fifo, random, capacity, caches, nxdomain, source, no-cache";
+const OPTIONS: &str = "ttl, min-ttl, max-ttl, negative-ttl, expiry, prefetch, proactive, serve-stale, lru, fifo, random, capacity, caches, nxdomain, source, no-cache, revalidate, heuristic, heuristic-min, heuristic-max";
 /// The parameters of distributions, which a comma does not part from a `ttl`.
 const PARAMETERS: [&str; 12] =
     ["mean", "min", "max", "sd", "median", "mu", "sigma", "shape", "scale", "atom", "weights", "means"];
@@ -43,6 +44,8 @@ impl Default for Policy {
             is_proactive: false,
             serve_stale: 0,
             no_cache: NoCache::Origin,
+            heuristic: None,
+            revalidates: false,
             capacity: None,
             caches: 1,
             shares_nxdomain: false,
@@ -96,6 +99,7 @@ impl Policy {
                             .filter(|factor| (0.0..=1e9).contains(factor))
                             .ok_or("give a factor such as x2")?,
                     ),
+                    None if value == "heuristic" => Lifetime::Heuristic,
                     None if value == "inherit" => Lifetime::Scaled(1.0),
                     None if matches!(value, "inf" | "unlimited") => Lifetime::Own(
                         ttlscope_model::Distribution::constant(u32::MAX.into()).map_err(|error| error.to_string())?,
@@ -138,6 +142,18 @@ impl Policy {
                 self.prefetch = Some(Prefetch { time, share, min_ttl });
             }
             "proactive" => self.is_proactive = (is_on || is_off).then_some(is_on).ok_or("use on or off")?,
+            "revalidate" => self.revalidates = (is_on || is_off).then_some(is_on).ok_or("use on or off")?,
+            "heuristic" if is_off => self.heuristic = None,
+            "heuristic" => {
+                let share = value
+                    .strip_suffix('%')
+                    .and_then(|share| share.parse::<f64>().ok())
+                    .filter(|share| (0.0..=1e4).contains(share));
+                self.heuristic.get_or_insert(Heuristic::USUAL).share =
+                    share.ok_or("give a share such as 20%, or off")? / 100.0;
+            }
+            "heuristic-min" => self.heuristic.get_or_insert(Heuristic::USUAL).min = duration(value)?,
+            "heuristic-max" => self.heuristic.get_or_insert(Heuristic::USUAL).max = duration(value)?,
             "serve-stale" => self.serve_stale = if is_off { 0 } else { duration(if is_on { "1d" } else { value })? },
             "lru" | "fifo" | "random" | "capacity" if is_off => self.capacity = None,
             "lru" | "capacity" => self.capacity = Some(capacity(Eviction::Lru, value)?),

@@ -4,7 +4,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use ttlscope_model::{Distribution, GapRecorder, Gaps};
 
-use crate::{Dice, Network, Node, Request, Verdict, policy::micros};
+use crate::{Dice, Network, Node, Request, Verdict, origin::Origin, policy::micros};
 
 const BATCHES: usize = 40;
 /// Gaps with no finite mean would overflow the clock. One this many TTLs long is as good as any longer.
@@ -76,29 +76,6 @@ fn ratio(batches: &[Counts], parts: impl Fn(&Counts) -> (f64, f64)) -> Option<Es
     (below > 0.0).then(|| Estimate { value, standard_error: (squares * count / (count - 1.0)).sqrt() / below })
 }
 
-/// When the origin last changed.
-struct Origin<'a> {
-    updates: &'a Distribution,
-    mean: i64,
-    last: i64,
-    next: i64,
-    dice: Dice,
-}
-
-impl Origin<'_> {
-    fn last_change(&mut self, now: i64) -> i64 {
-        // After a long silence the process has forgotten where it was.
-        if now - self.next > self.mean.saturating_mul(400) {
-            self.next = now - (self.mean as f64 * (100.0 + 100.0 * self.dice.uniform())) as i64;
-        }
-        while self.next <= now {
-            (self.last, self.next) =
-                (self.next, self.next.saturating_add(micros(self.updates.draw(|| self.dice.uniform())).max(1)));
-        }
-        self.last
-    }
-}
-
 impl Trial<'_> {
     /// Runs it.
     pub fn run(&self) -> Vec<Measured> {
@@ -114,13 +91,7 @@ impl Trial<'_> {
             Some(Reverse(((gap(gaps.as_ref()?) as f64 * Dice::new(self.seed, 9 + node as u64).uniform()) as i64, node)))
         };
         let mut pending: BinaryHeap<_> = self.arrivals.iter().enumerate().filter_map(first).collect();
-        let mut origin = self.updates.map(|updates| Origin {
-            updates,
-            mean: micros(updates.mean()).max(1),
-            last: i64::MIN,
-            next: -LAST_INSTANT / 2,
-            dice: Dice::new(self.seed, 2),
-        });
+        let (mut origin, mut origin_dice) = (Origin::default(), Dice::new(self.seed, 2));
 
         let mut network = Network::new(self.nodes);
         let mut batches = vec![Vec::new(); self.nodes.len()];
@@ -137,11 +108,12 @@ impl Trial<'_> {
                 let node;
                 (now, node) = next.0;
                 next.0.0 += self.arrivals[node].as_ref().map_or(0, &mut gap);
-                let changed = origin.as_mut().map_or(i64::MIN, |origin| origin.last_change(now));
+                let changed =
+                    self.updates.map_or(-LAST_INSTANT, |updates| origin.last_change(now, updates, &mut origin_dice));
                 let ttl = self.origin_ttl.map_or(0, |ttl| micros(ttl.draw(|| ttl_dice.uniform())));
                 network.request(
                     node,
-                    &Request { now, ttl, record: self.seed, ..Request::default() },
+                    &Request { now, ttl, record: self.seed, modified: changed, ..Request::default() },
                     LAST_INSTANT,
                     &mut |visit| {
                         let (counts, served) = (&mut counts[visit.node], visit.served);

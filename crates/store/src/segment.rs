@@ -83,8 +83,10 @@ impl SegmentPlan {
 /// A record, in the order of the file.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct RecordKey<'a> {
-    bucket: usize,
+    bucket: u16,
     kind: Kind,
+    /// The key's first bytes, which settle most comparisons without a look at the rest.
+    start: u64,
     key: &'a [u8],
     qtype: Option<Qtype>,
 }
@@ -118,14 +120,27 @@ impl<'a> Sorter<'a> {
             let Facts { kind, qtype, .. } = event.facts;
             let variety = (kind as u32) << 17 | qtype.map_or(0, |qtype| u32::from(qtype.0) + 1);
             key = event.key.unwrap_or(key);
-            let record = match last {
-                Some((known, record)) if event.key.is_none() && known == variety => record,
-                _ => *self.numbers.entry((key, variety)).or_insert_with(|| {
-                    let number = self.records.len() as u32;
-                    self.records.push((RecordKey { bucket: bucket_of(key), kind, key, qtype }, number, 0));
-                    number
-                }),
-            };
+            let record =
+                match last {
+                    Some((known, record)) if event.key.is_none() && known == variety => record,
+                    _ => *self.numbers.entry((key, variety)).or_insert_with(|| {
+                        let number = self.records.len() as u32;
+                        self.records.push((
+                            RecordKey {
+                                bucket: bucket_of(key) as u16,
+                                kind,
+                                start: u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(|| {
+                                    std::array::from_fn(|index| key.get(index).copied().unwrap_or(0))
+                                })),
+                                key,
+                                qtype,
+                            },
+                            number,
+                            0,
+                        ));
+                        number
+                    }),
+                };
             last = Some((variety, record));
             self.records[record as usize].2 += 1;
             let hosts = [self.spellings.host(event.hosts[0], 0), self.spellings.host(event.hosts[1], 1)];

@@ -2,7 +2,7 @@
 
 use std::{
     fmt::{Display, Write},
-    net::{Ipv4Addr, Ipv6Addr},
+    net::Ipv6Addr,
 };
 
 use foldhash::HashMap;
@@ -21,6 +21,19 @@ struct Texts {
 }
 
 impl Texts {
+    /// Every row group spells its clients anew, and the formatter is slow at it.
+    fn add_address(&mut self, octets: [u8; 4]) -> u32 {
+        for octet in octets {
+            let digits = [octet / 100, octet / 10 % 10, octet % 10].map(|digit| char::from(b'0' + digit));
+            digits[usize::from(octet < 100) + usize::from(octet < 10)..]
+                .iter()
+                .for_each(|&digit| self.text.push(digit));
+            self.text.push('.');
+        }
+        self.text.pop();
+        self.add("")
+    }
+
     fn add(&mut self, value: impl Display) -> u32 {
         // Writing to a string cannot fail.
         let _ = write!(self.text, "{value}");
@@ -57,7 +70,7 @@ impl<'a> Spellings<'a> {
                 Some((last, number)) if last == octets => number,
                 _ => {
                     let known = self.addresses.entry(u32::from_ne_bytes(octets));
-                    let number = *known.or_insert_with(|| texts.add(Ipv4Addr::from(octets)));
+                    let number = *known.or_insert_with(|| texts.add_address(octets));
                     self.last_addresses[role] = Some((octets, number));
                     number
                 }

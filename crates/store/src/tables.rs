@@ -13,6 +13,9 @@ pub const SUMMARY: &str = "summary.json";
 /// The page.
 pub const REPORT: &str = "report.html";
 
+/// The page of a mesh of proxies.
+pub const NETWORK_REPORT: &str = "network.html";
+
 /// Every table's name and columns.
 pub const ALL: &[(&str, Columns)] = &[
     (Events::NAME, Events::columns),
@@ -25,6 +28,7 @@ pub const ALL: &[(&str, Columns)] = &[
     (Periods::NAME, Periods::columns),
     (Simulations::NAME, Simulations::columns),
     (SimulatedRecords::NAME, SimulatedRecords::columns),
+    (ProxyTraffic::NAME, ProxyTraffic::columns),
 ];
 
 table! {
@@ -105,7 +109,7 @@ table! {
         last_ts: Option<Timestamp>,
         /// The record's TTL in seconds. Its mean, if it varies.
         ttl: Option<f64>,
-        /// Where `ttl` comes from: `upstream`, `authoritative`, `remaining`, `remaining_lower_bound`, `log` or `option`.
+        /// Where `ttl` comes from: `upstream`, `authoritative`, `remaining`, `remaining_lower_bound`, `log`, `table` or `option`.
         ttl_source: Option<&'a str>,
         /// The share of requests that the real cache answered without a fetch.
         hit_rate_observed: Option<f64>,
@@ -117,6 +121,12 @@ table! {
         hit_rate_renewal: Option<f64>,
         /// The same share by renewal theory, from `best_model`.
         hit_rate_fitted: Option<f64>,
+        /// The bytes of its replies, for web and generic records that have sizes.
+        bytes: Option<u64>,
+        /// The share of those bytes that the real cache did not fetch. A revalidation fetches none.
+        byte_hit_rate: Option<f64>,
+        /// The share of them that the ideal cache would have served.
+        byte_hit_rate_replay: Option<f64>,
         /// The share of the observed time for which the ideal cache held the record.
         occupancy: Option<f64>,
         /// Queries that the cache sent upstream, retries and referrals included. Null if that side was not seen.
@@ -319,6 +329,10 @@ table! {
         stale_hits: u64,
         /// Requests that waited for a fetch.
         misses: u64,
+        /// The misses that found an expired copy unchanged, under `revalidate`.
+        revalidations: u64,
+        /// The share of the bytes served that were not fetched. Null if the input has no sizes.
+        byte_hit_rate: Option<f64>,
         /// All fetches: for misses, for stale hits, and ahead of time.
         upstream_fetches: u64,
         /// Their rate.
@@ -365,6 +379,8 @@ table! {
         stale_hits: u64,
         /// Requests that waited for a fetch.
         misses: u64,
+        /// The misses that found an expired copy unchanged.
+        revalidations: u64,
         /// All fetches.
         upstream_fetches: u64,
         /// The share of time for which a cache holds the record. Null under a capacity.
@@ -375,5 +391,45 @@ table! {
         freshness_low: Option<f64>,
         /// The upper end of its 95% interval.
         freshness_high: Option<f64>,
+    }
+}
+
+table! {
+    /// A proxy of a mesh, in one period or in total.
+    "proxy_traffic" ProxyTraffic, ProxyTrafficRow<'a> {
+        /// The cache's name.
+        cache: &'a str,
+        /// `period`, or `total` for the whole run.
+        scope: &'a str,
+        /// The start.
+        ts: Timestamp,
+        /// The length in seconds.
+        seconds: f64,
+        /// Requests from its clients and children.
+        requests_in: u64,
+        /// Its fetches and revalidations, at siblings, parents or the origin.
+        requests_out: u64,
+        /// The bytes that those requests asked for.
+        bytes_in: u64,
+        /// The bytes that it fetched.
+        bytes_out: u64,
+        /// Requests whose expired copy proved unchanged.
+        revalidations: u64,
+        /// Fetches that a sibling answered.
+        sibling_hits: u64,
+        /// The share of requests that needed no fetch.
+        hit_rate: Option<f64>,
+        /// The same with the revalidations, as Squid and Bilchev et al. count it.
+        hit_rate_with_revalidations: Option<f64>,
+        /// `saved_bytes` over `bytes_in`.
+        byte_hit_rate: Option<f64>,
+        /// `bytes_in` less `bytes_out`.
+        saved_bytes: u64,
+        /// That in megabytes, times the price.
+        saved_money: f64,
+        /// The most bytes that it held, expired copies included.
+        disk_bytes: u64,
+        /// The mean seconds that its own clients waited. Null if it has none.
+        latency: Option<f64>,
     }
 }

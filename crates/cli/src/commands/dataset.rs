@@ -126,6 +126,7 @@ pub(super) fn trace_options(flags: &TraceFlags) -> Result<AnalyzeOptions, Failur
         window,
         resolvers: flags.resolver.clone(),
         fallback_ttl: flags.ttl,
+        ttl_table: flags.ttl_table.as_deref().map(ttlscope_pipeline::TtlTable::read).transpose()?.unwrap_or_default(),
         target_freshness: DEFAULT_TARGET_FRESHNESS,
     })
 }

@@ -7,6 +7,7 @@ mod network;
 mod query;
 mod simulate;
 mod summary;
+mod synth;
 mod upkeep;
 
 #[cfg(feature = "sql")]
@@ -16,6 +17,7 @@ pub use self::{
     model::model,
     network::network,
     simulate::simulate,
+    synth::synth,
     upkeep::{compact, prune, status},
 };
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use ttlscope_model::format_duration;
 use ttlscope_pipeline::{Figures, NetworkOptions, NetworkResult, Topology};
-use ttlscope_report::percent;
+use ttlscope_report::{count, percent};
 
 use super::{Outcome, Status, dataset::trace_options};
 use crate::{
@@ -17,18 +17,33 @@ pub fn network(args: &NetworkArgs, common: &Common) -> Outcome {
     let result = match &args.dataset {
         Some(dataset) => ttlscope_pipeline::network_on_dataset(
             &topology,
-            dataset,
+            (dataset, args.output.as_deref()),
             (&trace_options(&args.trace)?, args.kind),
             common.resources(),
             &Bar::for_events(),
         ),
         None => ttlscope_pipeline::network(
             &topology,
-            &NetworkOptions { requests: args.requests, seed: args.seed, updates: args.updates.clone() },
+            &NetworkOptions {
+                requests: args.requests,
+                seed: args.seed,
+                updates: args.updates.clone(),
+                output: args.output.clone(),
+            },
+            common.resources(),
+            &Bar::for_events(),
         ),
     }?;
     result.warnings.iter().for_each(|warning| terminal::warning(warning));
-    common.print(&result, || describe(&result)).map(|()| Status::Done)
+    let page = args
+        .output
+        .iter()
+        .map(|folder| format!("Report: {}", folder.join(ttlscope_store::tables::NETWORK_REPORT).display()));
+    common
+        .print(&result, || {
+            describe_mesh(&result).unwrap_or_else(|| describe(&result)).into_iter().chain(page).collect()
+        })
+        .map(|()| Status::Done)
 }
 
 fn describe(result: &NetworkResult) -> Vec<String> {
@@ -74,4 +89,29 @@ fn describe(result: &NetworkResult) -> Vec<String> {
         }
     };
     sparse_table(rows).into_iter().chain(notes.into_iter().map(note)).collect()
+}
+
+fn describe_mesh(result: &NetworkResult) -> Option<Vec<String>> {
+    let (size, some) = (
+        |bytes: u64| bytesize::ByteSize(bytes).display().si().to_string(),
+        |number: u64| known((number > 0).then_some(number), count),
+    );
+    let rows = result.caches.iter().map(|cache| {
+        let proxy = cache.simulated.proxy?;
+        Some(vec![
+            ("cache", cache.name.clone()),
+            ("requests in", count(proxy.requests_in)),
+            ("out", count(proxy.requests_out)),
+            ("hit rate", known(cache.simulated.hit_rate, percent)),
+            ("revalidated", some(proxy.revalidations)),
+            ("from siblings", some(proxy.sibling_hits)),
+            ("byte hit rate", known(proxy.byte_hit_rate, percent)),
+            ("saved", size(proxy.saved_bytes)),
+            ("money", format!("{:.2}", proxy.saved_money)),
+            ("disk", size(proxy.disk_bytes)),
+            ("freshness", known(cache.simulated.freshness, percent)),
+            ("latency", known(proxy.latency.filter(|&latency| latency > 0.0), format_duration)),
+        ])
+    });
+    rows.collect::<Option<_>>().map(sparse_table)
 }

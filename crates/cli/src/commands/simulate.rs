@@ -38,6 +38,8 @@ fn describe(results: &[Simulation]) -> Vec<String> {
             ("fresh hits", count(result.fresh_hits)),
             ("stale hits", some(result.stale_hits)),
             ("misses", count(result.misses)),
+            ("revalidated", some(result.revalidations)),
+            ("byte hit rate", known(result.byte_hit_rate, percent)),
             ("fetches", count(result.upstream_fetches)),
             ("left out", some(result.requests_left_out)),
             ("freshness", known(result.freshness, percent)),

@@ -90,6 +90,15 @@ fn figures(kind: &KindSummary) -> Vec<String> {
         let is_repeat = rows.iter().rev().find(|row| row[2] != "as above").is_some_and(|last| last[2] == remark);
         rows.push(vec![label.into(), value, if is_repeat { "as above".into() } else { remark }]);
     }
+    let bytes = [
+        ("byte hit rate", kind.byte_hit_rate, "bytes that the real cache did not fetch"),
+        ("byte hit rate, replayed", kind.byte_hit_rate_replay, "the same for the ideal cache"),
+    ];
+    rows.extend(
+        bytes
+            .into_iter()
+            .filter_map(|(label, value, meaning)| Some(vec![label.into(), percent(value?), meaning.into()])),
+    );
     columns(&rows, |column| column == 1)
 }
 

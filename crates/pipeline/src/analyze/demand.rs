@@ -128,7 +128,7 @@ impl<'a> Demand<'a> {
     pub(crate) fn load(
         &self,
         buckets: Range<usize>,
-        rename: Option<&dyn Fn(&str) -> u64>,
+        rename: Option<&(dyn Fn(&str) -> u64 + Sync)>,
         mut visit: impl FnMut(&KeyDemand),
     ) -> Result<(), Error> {
         let window = &self.context.options.window;
@@ -175,7 +175,7 @@ impl<'a> Demand<'a> {
     }
 
     fn add_record(&self, Timeline { id, rows }: Timeline<'_>, exchanges: &Exchanges, key: &mut KeyDemand) {
-        let observed = Observed::of(id.kind, exchanges, rows[0].facts.ts, &self.context, |_, _| {});
+        let observed = Observed::of(id, exchanges, rows[0].facts.ts, &self.context, |_, _| {});
         let (sightings, replies) = (&observed.sightings, || exchanges.demand.iter().map(|exchange| &exchange.reply));
         let has_evidence =
             sightings.has_replies && sightings.observation.downloads() > 1 && !sightings.rotation.is_rotating();
@@ -183,14 +183,20 @@ impl<'a> Demand<'a> {
         // A request with no answer of its own is like the one before.
         let mut answer = replies().find(|reply| reply.version.is_some());
         let mut bytes = replies().find_map(|reply| reply.bytes);
+        let mut modified = exchanges.demand[0].ts.micros();
         let unknown = RecordTtl { value: Ttl::from_secs(0), source: TtlSource::Option, varies: false };
         for (exchange, ttl) in with_ttls(&exchanges.demand, observed.ttl.unwrap_or(unknown)) {
+            // A change is dated by the first request that showed it, and a record is taken to be new at its first.
+            if exchange.reply.version.is_some_and(|version| answer.is_some_and(|last| last.version != Some(version))) {
+                modified = exchange.ts.micros();
+            }
             answer = Some(&exchange.reply).filter(|reply| reply.version.is_some()).or(answer);
             bytes = exchange.reply.bytes.or(bytes);
             let request = Request {
                 now: exchange.ts.micros(),
                 record,
-                ttl: ttl.micros(),
+                ttl: observed.ttl.map_or(-1, |_| ttl.micros()),
+                modified,
                 client: exchange.client.map_or(0, |client| client.number()),
                 bytes: bytes.map_or(0, |bytes| bytes.get() as u64),
                 is_negative: answer.is_some_and(|answer| answer.kind == Some(AnswerKind::Negative)),

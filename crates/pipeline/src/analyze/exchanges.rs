@@ -58,6 +58,7 @@ pub(super) struct Exchange {
     pub(super) client: Option<HostId>,
     pub(super) server: Option<HostId>,
     pub(super) no_cache: bool,
+    pub(super) is_revalidated: bool,
     /// Empty but for its time, if no response was seen.
     pub(super) reply: Reply,
     /// Whether it was a hit, by the cache's own word or by the upstream side.
@@ -199,6 +200,7 @@ impl Exchanges {
             client: row.client,
             server: row.server,
             no_cache: facts.no_cache == Some(true),
+            is_revalidated: facts.cache_status == Some(CacheStatus::Revalidated),
             reply: Reply::of(facts),
             is_hit,
             is_by_upstream,

@@ -31,10 +31,10 @@ use ttlscope_store::{
 
 pub(crate) use self::{
     demand::{Asked, Demand, KeyDemand, RecordDemand},
+    periods::Grid,
     totals::CurvePoint,
 };
 use self::{
-    periods::Grid,
     record::{RecordAnalyzer, Sinks},
     totals::Totals,
     vantage::Vantage,
@@ -44,7 +44,7 @@ pub use self::{
     summary::{KindSummary, Summary},
 };
 use crate::{
-    Error, Progress, Resources,
+    Error, Progress, Resources, TtlTable,
     ingest::describe_eventless,
     workers::{Busy, Cores},
 };
@@ -63,6 +63,8 @@ pub struct AnalyzeOptions {
     pub resolvers: Vec<String>,
     /// The TTL of records that show none.
     pub fallback_ttl: Option<Ttl>,
+    /// TTLs that count in place of what their keys show.
+    pub ttl_table: TtlTable,
     /// The freshness that a recommended TTL must keep.
     pub target_freshness: f64,
 }

@@ -4,6 +4,7 @@ use std::num::NonZeroI64;
 
 use ttlscope_event::{AnswerKind, Kind, Timestamp, Ttl, words};
 use ttlscope_model::Observation;
+use ttlscope_store::RecordId;
 
 use super::{
     Context,
@@ -26,7 +27,9 @@ words! {
         RemainingLowerBound = "remaining_lower_bound",
         /// A log or table.
         Log = "log",
-        /// `--ttl`.
+        /// `--ttl-table`.
+Table = "table",
+/// `--ttl`.
         Option = "option",
     }
 }
@@ -88,11 +91,11 @@ impl Sightings {
 impl Observed {
     /// `visit` learns of each request that is known to have hit or missed.
     pub(super) fn of(
-        kind: Kind,
+        RecordId { kind, key, .. }: RecordId<'_>,
         exchanges: &Exchanges,
         origin: Timestamp,
         context: &Context<'_>,
-        mut visit: impl FnMut(Timestamp, bool),
+        mut visit: impl FnMut(&Exchange, bool),
     ) -> Self {
         let evidence = FillEvidence::of(exchanges);
         let at_origin = kind == Kind::Dns && context.vantage.view == View::Authoritative;
@@ -105,7 +108,12 @@ impl Observed {
             last_download: None,
             replaced: None,
         };
-        let ttl = record_ttl(kind, exchanges, &evidence, at_origin, context);
+        let given = context.options.ttl_table.get(key).map(|value| RecordTtl {
+            value,
+            source: TtlSource::Table,
+            varies: false,
+        });
+        let ttl = given.or_else(|| record_ttl(kind, exchanges, &evidence, at_origin, context));
         let ttl_tells_age = !evidence.never_counts_down() && (kind == Kind::Dns || context.vantage.tables_count_down);
         let mut observed = Self { ttl, evidence, ttl_tells_age, hits: 0, misses: 0, sightings };
         if !at_origin {
@@ -113,7 +121,7 @@ impl Observed {
             for exchange in &exchanges.demand {
                 let sighting = fills.sight(exchange);
                 if let Some(is_hit) = observed.verdict(exchange, sighting, context) {
-                    visit(exchange.ts, is_hit);
+                    visit(exchange, is_hit);
                     observed.add(&exchange.reply, sighting, is_hit);
                 }
             }

@@ -7,7 +7,7 @@ const MOST_PERIODS: f64 = 300.0;
 const LENGTHS: [i64; 11] = [1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, 86_400];
 
 /// The periods in which there was traffic.
-pub(super) struct Grid {
+pub(crate) struct Grid {
     length: i64,
     /// Increasing, in microseconds.
     starts: Vec<i64>,
@@ -37,7 +37,7 @@ fn hit_rate([misses, hits]: [u64; 2]) -> Option<f64> {
 }
 
 impl Grid {
-    pub(super) fn new(activity: &Activity) -> Self {
+    pub(crate) fn new(activity: &Activity) -> Self {
         let seconds =
             LENGTHS.into_iter().find(|&length| activity.seconds() / length as f64 <= MOST_PERIODS).unwrap_or(86_400);
         let length = seconds * MICROS_PER_SECOND;
@@ -47,6 +47,14 @@ impl Grid {
         let mut starts: Vec<i64> = starts.map(|index| index * length).collect();
         starts.dedup();
         Self { length, starts }
+    }
+
+    pub(crate) fn start(&self, index: usize) -> Option<Timestamp> {
+        Timestamp::from_micros(*self.starts.get(index)?)
+    }
+
+    pub(crate) fn seconds(&self) -> f64 {
+        self.length as f64 / 1e6
     }
 
     pub(super) fn len(&self) -> usize {

@@ -13,11 +13,11 @@ use ttlscope_store::{
 use super::{
     Context,
     advice::{self, Advice, Evidence},
-    exchanges::Exchanges,
+    exchanges::{Exchange, Exchanges},
     observed::{Observed, TtlSource},
     periods::Counts,
     replay::{self, CURVE_TTLS},
-    totals::{CurvePoint, Totals},
+    totals::{CurvePoint, Totals, saved_share},
     vantage::View,
 };
 
@@ -122,17 +122,30 @@ impl RecordAnalyzer {
         totals.periods.resize(context.grid.len(), Counts::default());
         let (grid, periods) = (&context.grid, &mut totals.periods);
         demand.iter().for_each(|exchange| periods[grid.index(exchange.ts)].requests += 1);
-        let observed = Observed::of(id.kind, exchanges, timeline.rows[0].facts.ts, context, |ts, is_hit| {
-            periods[grid.index(ts)].observed[usize::from(is_hit)] += 1
+        let (mut observed_bytes, mut replayed_bytes) = ([0; 2], [0; 2]);
+        let size = |exchange: &Exchange| {
+            exchange.reply.bytes.filter(|_| id.kind != Kind::Dns).map(|bytes| bytes.get() as u128)
+        };
+        let observed = Observed::of(id, exchanges, timeline.rows[0].facts.ts, context, |exchange, is_hit| {
+            periods[grid.index(exchange.ts)].observed[usize::from(is_hit)] += 1;
+            observed_bytes[usize::from(is_hit || exchange.is_revalidated)] += size(exchange).unwrap_or(0);
         });
         describe_observed(&observed, &mut row, flags);
         if let Some(ttl) = observed.ttl.filter(|_| row.requests > 0) {
-            let (hits, held) = replay::at_own_ttl(demand, ttl, &context.activity, |ts, is_hit| {
-                periods[grid.index(ts)].replayed[usize::from(is_hit)] += 1
+            let (hits, held) = replay::at_own_ttl(demand, ttl, &context.activity, |exchange, is_hit| {
+                periods[grid.index(exchange.ts)].replayed[usize::from(is_hit)] += 1;
+                replayed_bytes[usize::from(is_hit)] += size(exchange).unwrap_or(0);
             });
             row.hit_rate_replay = Some(hits as f64 / row.requests as f64);
             row.occupancy = Some((held / context.activity.seconds()).clamp(0.0, 1.0));
         }
+        row.bytes = demand
+            .iter()
+            .filter_map(size)
+            .reduce(|sum, bytes| sum + bytes)
+            .map(|bytes| bytes.min(i64::MAX as u128) as u64);
+        (row.byte_hit_rate, row.byte_hit_rate_replay) = (saved_share(observed_bytes), saved_share(replayed_bytes));
+        totals.add_bytes([observed_bytes, replayed_bytes]);
         model_text.clear();
         describe_gaps(&gaps, &mut row, flags, model_text);
         row.best_model_parameters = row.best_model.map(|_| model_text.as_str());

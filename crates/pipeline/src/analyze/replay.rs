@@ -1,6 +1,6 @@
 //! Replays one record's requests through an ideal cache.
 
-use ttlscope_event::{Activity, MICROS_PER_SECOND, Timestamp, Ttl};
+use ttlscope_event::{Activity, MICROS_PER_SECOND, Ttl};
 use ttlscope_sim::{Ages, Outcome, Slot};
 
 use super::{exchanges::Exchange, observed::RecordTtl};
@@ -30,12 +30,12 @@ pub(super) fn at_own_ttl(
     demand: &[Exchange],
     ttl: RecordTtl,
     activity: &Activity,
-    mut visit: impl FnMut(Timestamp, bool),
+    mut visit: impl FnMut(&Exchange, bool),
 ) -> (u64, f64) {
     let (mut slot, mut hits, mut held) = (Slot::default(), 0, 0.0);
     for (exchange, ttl) in with_ttls(demand, ttl) {
         let outcome = slot.request(exchange.ts.micros(), ttl.micros());
-        visit(exchange.ts, outcome != Outcome::Miss);
+        visit(exchange, outcome != Outcome::Miss);
         match outcome {
             Outcome::Hit { .. } => hits += 1,
             Outcome::Miss => held += activity.seconds_between(exchange.ts, exchange.ts.shifted(ttl.micros())),

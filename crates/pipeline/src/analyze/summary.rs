@@ -12,7 +12,7 @@ use super::{
     Context,
     record::{MIN_GAPS_TO_FIT, gap_flags},
     replay::CURVE_TTLS,
-    totals::{Figure, KindTotals},
+    totals::{Figure, KindTotals, saved_share},
     vantage::View,
 };
 
@@ -53,6 +53,8 @@ pub struct KindSummary {
     pub hit_rate_renewal: Option<f64>,
     pub hit_rate_fitted: Option<f64>,
     pub hit_rate_replay_where_fitted: Option<f64>,
+    pub byte_hit_rate: Option<f64>,
+    pub byte_hit_rate_replay: Option<f64>,
     pub freshness: Option<f64>,
     pub freshness_low: Option<f64>,
     pub freshness_high: Option<f64>,
@@ -223,6 +225,8 @@ impl KindSummary {
             hit_rate_renewal: explained("hit_rate_renewal", Figure::Renewal),
             hit_rate_fitted: explained("hit_rate_fitted", Figure::Fitted),
             hit_rate_replay_where_fitted: totals.mean(Figure::ReplayWhereFitted).get(),
+            byte_hit_rate: saved_share(totals.bytes[0]),
+            byte_hit_rate_replay: saved_share(totals.bytes[1]),
             freshness,
             // The bounds also cover records with no estimate, and must still hold the estimate of the rest.
             freshness_low: explained("freshness_low", Figure::FreshnessLow)

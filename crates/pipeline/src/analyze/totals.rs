@@ -109,6 +109,8 @@ pub(super) struct KindTotals {
     means: [Mean; FIGURES],
     pub(super) curve: [CurvePoint; CURVE_TTLS.len()],
     pub(super) periods: Vec<Counts>,
+    /// As observed and as replayed: the bytes that were fetched, and those that were not.
+    pub(super) bytes: [[u128; 2]; 2],
     pub(super) gaps: GapRecorder,
     /// How many records had each number of requests.
     pub(super) popularity: BTreeMap<u64, u64>,
@@ -119,6 +121,10 @@ pub(super) struct KindTotals {
 impl KindTotals {
     pub(super) fn mean(&self, figure: Figure) -> Mean {
         self.means[figure as usize]
+    }
+
+    pub(super) fn add_bytes(&mut self, bytes: [[u128; 2]; 2]) {
+        self.bytes.as_flattened_mut().iter_mut().zip(bytes.as_flattened()).for_each(|(sum, bytes)| *sum += bytes);
     }
 
     pub(super) fn add_messages(&mut self, counts: &MessageCounts) {
@@ -165,6 +171,7 @@ impl KindTotals {
         self.requests += other.requests;
         self.records += other.records;
         self.add_messages(&other.messages);
+        self.add_bytes(other.bytes);
         self.records_without_requests += other.records_without_requests;
         self.responses_without_question += other.responses_without_question;
         self.downloads += other.downloads;
@@ -180,6 +187,10 @@ impl KindTotals {
         merge_counts(&mut self.methods, other.methods);
         merge_counts(&mut self.flags, other.flags);
     }
+}
+
+pub(super) fn saved_share([fetched, saved]: [u128; 2]) -> Option<f64> {
+    (fetched + saved > 0).then(|| saved as f64 / (fetched + saved) as f64)
 }
 
 fn merge_counts<K: Ord>(counts: &mut BTreeMap<K, u64>, other: BTreeMap<K, u64>) {

@@ -4,6 +4,7 @@ use std::{
     fs::{self, File, Metadata},
     io::{self, Read},
     path::{Path, PathBuf},
+    sync::Mutex,
     time::UNIX_EPOCH,
 };
 
@@ -20,6 +21,8 @@ pub(super) struct Input {
     pub(super) path: Option<PathBuf>,
     /// `None` for what can be read only once: standard input and pipes.
     pub(super) stamp: Option<FileStamp>,
+    /// What to read in place of standard input.
+    pub(super) stream: Mutex<Option<Box<dyn Read + Send>>>,
 }
 
 impl Input {
@@ -38,7 +41,10 @@ impl Input {
 
     /// Opens it, with its stamp as of now: a log may have been rotated since it was listed.
     pub(super) fn open(&self) -> io::Result<(Opened, Option<FileStamp>)> {
-        let Some(path) = &self.path else { return Ok((Opened::Stream(Box::new(io::stdin())), None)) };
+        let Some(path) = &self.path else {
+            let given = self.stream.lock().ok().and_then(|mut stream| stream.take());
+            return Ok((Opened::Stream(given.unwrap_or_else(|| Box::new(io::stdin()))), None));
+        };
         let file = File::open(path)?;
         let stamp = stamp_of(&file.metadata()?);
         Ok((if stamp.is_some() { Opened::File(file) } else { Opened::Stream(Box::new(file)) }, stamp))
@@ -70,7 +76,7 @@ pub(super) fn list(paths: &[PathBuf], dataset: &Path, failed: &mut Vec<Problem>)
     let mut fail = |path: &Path, message: String| failed.push(Problem { path: path.display().to_string(), message });
     for path in paths {
         if path.as_os_str() == "-" {
-            inputs.push(Input { name: "standard input".into(), path: None, stamp: None });
+            inputs.push(Input { name: "standard input".into(), path: None, stamp: None, stream: Mutex::default() });
             continue;
         }
         let is_wanted = |entry: &walkdir::DirEntry| {
@@ -85,6 +91,7 @@ pub(super) fn list(paths: &[PathBuf], dataset: &Path, failed: &mut Vec<Problem>)
                     name: entry.path().display().to_string(),
                     path: Some(std::path::absolute(entry.path()).unwrap_or_else(|_| entry.path().into())),
                     stamp: stamp_of(&metadata),
+                    stream: Mutex::default(),
                 }),
                 Err(error) => {
                     let message = error.io_error().map_or_else(|| error.to_string(), io::Error::to_string);

@@ -80,10 +80,32 @@ pub fn ingest(
     progress: &dyn Progress,
 ) -> Result<IngestReport, Error> {
     let mut report = IngestReport::default();
-    let mut inputs = inputs::list(paths, folder, &mut report.failed);
+    let inputs = inputs::list(paths, folder, &mut report.failed);
     if inputs.is_empty() && !report.failed.is_empty() {
         return Ok(report);
     }
+    add(inputs, report, folder, options, (resources, progress))
+}
+
+/// Adds what `stream` gives to the dataset in `folder`.
+pub(crate) fn ingest_stream(
+    name: &str,
+    stream: Box<dyn std::io::Read + Send>,
+    folder: &std::path::Path,
+    options: &IngestOptions,
+    resources: Resources,
+) -> Result<IngestReport, Error> {
+    let input = Input { name: name.into(), path: None, stamp: None, stream: Some(stream).into() };
+    add(vec![input], IngestReport::default(), folder, options, (resources, &crate::workers::Silent))
+}
+
+fn add(
+    mut inputs: Vec<Input>,
+    mut report: IngestReport,
+    folder: &std::path::Path,
+    options: &IngestOptions,
+    (resources, progress): (Resources, &dyn Progress),
+) -> Result<IngestReport, Error> {
     let shared = Shared {
         dataset: &Dataset::open_or_create(folder)?,
         settings: options.reading.describe(),

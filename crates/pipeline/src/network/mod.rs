@@ -1,15 +1,18 @@
 //! A hierarchy of caches, by model and by simulation, side by side.
 
+mod mesh;
 mod replay;
 mod topology;
+
+use std::path::PathBuf;
 
 use serde::Serialize;
 use ttlscope_model::{Distribution, NetworkSolution, Source, solve_network};
 use ttlscope_report::percent;
 use ttlscope_sim::{Estimate, Measured, Trial};
 
-pub use self::{replay::network_on_dataset, topology::Topology};
-use crate::Error;
+pub use self::{mesh::ProxyMeasures, replay::network_on_dataset, topology::Topology};
+use crate::{Error, Progress, Resources};
 
 const MISS_GAP_SHARES: [f64; 5] = [0.1, 0.25, 0.5, 0.75, 0.9];
 /// Student's t at 97.5%, for the simulation's forty batches.
@@ -22,8 +25,10 @@ const DISAGREEMENT: (f64, f64) = (4.0, 0.01);
 pub struct NetworkOptions {
     /// Client requests.
     pub requests: u64,
-    /// The seed.
-    pub seed: u64,
+    /// The seed, in place of the file's.
+    pub seed: Option<u64>,
+    /// Where to write a mesh's table and page.
+    pub output: Option<PathBuf>,
     /// The times between updates at the origin, in place of the file's.
     pub updates: Option<Distribution>,
 }
@@ -66,6 +71,8 @@ pub struct Figures {
     pub age_penalty: Option<f64>,
     pub miss_gap_quantiles: Vec<Quantile>,
     pub standard_errors: Option<StandardErrors>,
+    #[serde(flatten)]
+    pub proxy: Option<ProxyMeasures>,
     pub notes: Vec<&'static str>,
 }
 
@@ -123,6 +130,7 @@ impl Figures {
             hit_rate_low: bound(measured.hit_rate, -1.0),
             hit_rate_high: bound(measured.hit_rate, 1.0),
             hit_rate_closed_form: None,
+            proxy: None,
             requests: Some(measured.requests),
             requests_per_second: value(measured.request_rate),
             fetches_per_second: value(measured.fetch_rate),
@@ -146,15 +154,38 @@ impl Figures {
     }
 }
 
-/// Works out the network for the arrivals in its file.
-pub fn network(topology: &Topology, options: &NetworkOptions) -> Result<NetworkResult, Error> {
+/// Works out the network for the communities or the arrivals in its file.
+pub fn network(
+    topology: &Topology,
+    options: &NetworkOptions,
+    resources: Resources,
+    progress: &dyn Progress,
+) -> Result<NetworkResult, Error> {
+    if let Some((workload, entries)) = &topology.workload {
+        if let Some(cache) = topology.arrivals.iter().position(Option::is_some) {
+            return Err(Error::Settings(format!("{}`arrivals` cannot go with communities", topology.places[cache])));
+        }
+        let workload = ttlscope_sim::Workload { seed: options.seed.unwrap_or(workload.seed), ..workload.clone() };
+        return mesh::on_workload(topology, &workload, entries, options.output.as_deref(), (resources, progress));
+    }
+    if let Some(cache) = topology.first_proxy().or(options.output.as_ref().map(|_| 0)) {
+        return Err(Error::Settings(format!(
+            "{}a capacity, siblings, delays, revalidation and --output need many objects: add a [[community]], or replay a --dataset",
+            topology.places[cache]
+        )));
+    }
     let (origin_ttl, whole) =
-        (topology.origin_ttl.as_ref(), |cause: &str| Error::Topology(format!("{}: {cause}", topology.file)));
+        (topology.origin_ttl.as_ref(), |cause: &str| Error::Settings(format!("{}: {cause}", topology.file)));
     if topology.arrivals.iter().all(Option::is_none) {
         return Err(whole("no cache has `arrivals`; give some, or replay a --dataset"));
     }
-    if let Some(root) = topology.root_without_ttl().filter(|_| origin_ttl.is_none()) {
-        return Err(Error::Topology(format!(
+    if let Some(root) = topology
+        .nodes
+        .iter()
+        .position(|node| node.parents.is_empty() && node.policy.own_ttl().is_none())
+        .filter(|_| origin_ttl.is_none())
+    {
+        return Err(Error::Settings(format!(
             "{}a cache with no parents needs a `ttl`, or one under [origin]",
             topology.places[root]
         )));
@@ -168,7 +199,7 @@ pub fn network(topology: &Topology, options: &NetworkOptions) -> Result<NetworkR
         origin_ttl,
         updates,
         requests: options.requests,
-        seed: options.seed,
+        seed: options.seed.unwrap_or(1),
     };
     let (measured, mut direct) = (trial.run(), topology.nodes.clone());
     let is_aged = direct.iter_mut().fold(false, |is_aged, node| {

@@ -7,16 +7,18 @@ use ttlscope_model::{Distribution, GapRecorder, Gaps, solve_network};
 use ttlscope_sim::{Ages, Dice, Network, Request, Verdict};
 use ttlscope_store::{Dataset, HostId};
 
-use super::{Figures, NetworkResult, Topology, compare, quantiles, topology::Subnet};
+use super::{Figures, NetworkResult, Topology, compare, mesh::Run, quantiles, topology::Subnet};
 use crate::{
     AnalyzeOptions, Error, Progress, Resources,
     analyze::{CurvePoint, Demand, KeyDemand, RecordDemand},
     simulate::Clock,
+    time_order::TimeOrder,
 };
 
 /// The model runs on so many records, if they have so many requests.
 const MODELLED_RECORDS: usize = 30;
 const MIN_REQUESTS: u64 = 30;
+const NO_TTLS: &str = "no record has a TTL; give --ttl or --ttl-table, or give each cache with no parents a `ttl`";
 
 #[derive(Clone, Copy, Default)]
 struct Counts {
@@ -228,10 +230,10 @@ fn model(topology: &Topology, busiest: &[Busy], seconds: f64) -> Vec<(Figures, C
     sums.into_iter().map(figures).collect()
 }
 
-/// Works out the network for the requests of the dataset in `folder`.
+/// Works out the network for the requests of the dataset in `folder`. A mesh's results go to `output`.
 pub fn network_on_dataset(
     topology: &Topology,
-    folder: &Path,
+    (folder, output): (&Path, Option<&Path>),
     (options, kind): (&AnalyzeOptions, Option<Kind>),
     resources: Resources,
     progress: &dyn Progress,
@@ -239,7 +241,7 @@ pub fn network_on_dataset(
     let dataset = Dataset::open(folder)?;
     let (demand, caches) = (Demand::open(&dataset, options, kind)?, topology.nodes.len());
     if demand.has_pseudonyms() && topology.subnets.iter().any(|subnets| !subnets.is_empty()) {
-        return Err(Error::Topology(format!(
+        return Err(Error::Settings(format!(
             "{}: the dataset's clients are pseudonyms, so `subnets` cannot place them",
             topology.file
         )));
@@ -249,6 +251,28 @@ pub fn network_on_dataset(
         (0..caches).filter(is_leaf).partition(|&index| topology.subnets[index].is_empty());
     let replay =
         Replay { topology, leaves: if open.is_empty() { bounded } else { open }, clock: Clock::new(demand.activity()) };
+    if topology.first_proxy().is_some() || output.is_some() {
+        let (mut run, needs_ttl, mut without_ttl) =
+            (Run::new(topology, demand.activity(), resources), topology.root_without_ttl().is_some(), 0);
+        let ordered = TimeOrder::sort(
+            &demand,
+            &dataset.workspace()?,
+            (resources, progress),
+            160,
+            Some(&|client| replay.place(client)),
+        )?;
+        let requests = ordered.requests();
+        ordered.merge(progress, |block| {
+            let (known, unknown): (Vec<_>, Vec<_>) =
+                block.iter().map(|spilled| &spilled.asked.request).partition(|request| request.ttl >= 0 || !needs_ttl);
+            without_ttl += unknown.len() as u64;
+            known.into_iter().try_for_each(|request| run.request(replay.entry(request), request))
+        })?;
+        if without_ttl == requests {
+            return Err(demand.refusal(NO_TTLS));
+        }
+        return Ok(left_out(run.finish(false, output)?, without_ttl));
+    }
     let replay_range = |_, buckets| {
         let (mut totals, mut ages) = (Totals::new(caches), vec![Ages::default(); caches]);
         demand.load(buckets, Some(&|client| replay.place(client)), |key| {
@@ -267,14 +291,12 @@ pub fn network_on_dataset(
         Ok(())
     })?;
     if totals.caches[0].0.records == 0 {
-        return Err(
-            demand.refusal("no record has a TTL; give one with --ttl, or give each cache that has no parents its own")
-        );
+        return Err(demand.refusal(NO_TTLS));
     }
 
     let seconds = demand.activity().seconds();
     let modelled = model(topology, &totals.busiest, seconds);
-    let mut result = compare(topology, |index| {
+    let result = compare(topology, |index| {
         let ((counts, gaps), (model, where_modelled)) = (&totals.caches[index], &modelled[index]);
         let simulated = Figures {
             miss_gap_quantiles: quantiles(gaps.clone().finish().distribution().as_ref()),
@@ -282,10 +304,12 @@ pub fn network_on_dataset(
         };
         (model.clone(), simulated, Some(where_modelled.figures(seconds)))
     });
-    result.warnings.extend(
-        (totals.without_ttl > 0).then(|| {
-            format!("{} requests for records with no TTL are left out; give one with --ttl", totals.without_ttl)
-        }),
-    );
-    Ok(result)
+    Ok(left_out(result, totals.without_ttl))
+}
+
+fn left_out(mut result: NetworkResult, requests: u64) -> NetworkResult {
+    result.warnings.extend((requests > 0).then(|| {
+        format!("{requests} requests for records with no TTL are left out; give one with --ttl or --ttl-table")
+    }));
+    result
 }

@@ -1,22 +1,25 @@
 //! A network's file.
 
-use std::{collections::BTreeMap, fs::File, io::Read, net::IpAddr, ops::Range, path::Path};
+use std::{collections::BTreeMap, net::IpAddr, path::Path};
 
 use serde::Deserialize;
 use toml::Spanned;
-use ttlscope_model::{Distribution, NetworkCache};
-use ttlscope_sim::{Node, Policy};
+use ttlscope_model::{Distribution, NetworkCache, parse_duration};
+use ttlscope_sim::{Links, Node, Policy, Workload};
 
-use crate::{Error, decode_text, point_at};
+use crate::{
+    Error, point_at,
+    settings::{Problem, Text, distribution, from_toml, parsed, read_settings},
+    synth::{WrittenCommunity, workload},
+};
 
-const MAX_FILE_BYTES: u64 = 8 << 20;
 const MAX_CACHES: usize = 10_000;
+/// Two pence, as in Bilchev et al.
+const PRICE_PER_MB: f64 = 0.02;
 /// A request passes through the levels by recursion.
 const MAX_DEPTH: usize = 500;
 /// Three shares written as 0.333 still sum to 1.
 const SHARE_TOLERANCE: f64 = 1.5e-3;
-
-type Text = Spanned<String>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -25,6 +28,13 @@ struct Written {
     origin: Origin,
     #[serde(default)]
     cache: Vec<WrittenCache>,
+    #[serde(default)]
+    community: Vec<Spanned<WrittenCommunity>>,
+    duration: Option<Text>,
+    seed: Option<u64>,
+    price_per_mb: Option<Spanned<f64>>,
+    #[serde(rename = "kind")]
+    _kind: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -45,6 +55,10 @@ struct WrittenCache {
     source: Option<Text>,
     #[serde(default)]
     subnets: Vec<Text>,
+    #[serde(default)]
+    siblings: Vec<Text>,
+    #[serde(default)]
+    delays: BTreeMap<Text, Text>,
 }
 
 /// An address, as IPv6, and the length of its prefix.
@@ -80,23 +94,11 @@ pub struct Topology {
     pub(super) origin_ttl: Option<Distribution>,
     pub(super) updates: Option<Distribution>,
     pub(super) warnings: Vec<String>,
+    pub(super) links: Vec<Links>,
+    /// The file's communities, and the cache of each.
+    pub(super) workload: Option<(Workload, Vec<usize>)>,
+    pub(super) price_per_mb: f64,
     pub(super) file: String,
-}
-
-type Problem = (Range<usize>, String);
-
-fn parsed<T: std::str::FromStr<Err: ToString>>(text: &Option<Text>) -> Result<Option<T>, Problem> {
-    text.as_ref()
-        .map(|text| text.get_ref().parse().map_err(|error: T::Err| (text.span(), error.to_string())))
-        .transpose()
-}
-
-/// A distribution that must have a mean above zero, or else a finite one.
-fn distribution(text: &Option<Text>, is_usable: fn(f64) -> bool, need: &str) -> Result<Option<Distribution>, Problem> {
-    match (parsed::<Distribution>(text)?, text) {
-        (Some(found), Some(text)) if !is_usable(found.mean()) => Err((text.span(), format!("its mean must be {need}"))),
-        (found, _) => Ok(found),
-    }
 }
 
 impl WrittenCache {
@@ -129,33 +131,61 @@ impl WrittenCache {
         }
         parents.iter_mut().for_each(|parent| parent.1 /= sum);
         let span = self.policy.as_ref().or(self.source.as_ref()).unwrap_or(&self.name).span();
-        if policy.capacity.is_some() || policy.caches > 1 || policy.is_proactive() {
-            return Err((span, "a cache in a network cannot have a capacity, `caches` or `proactive`; lift a preset's capacity with lru=off".into()));
+        if policy.caches > 1 || policy.is_proactive() {
+            return Err((span, "a cache in a network cannot have `caches` or `proactive`".into()));
         }
         if !parents.is_empty() && policy.source != ttlscope_model::Source::Authoritative {
             return Err((span, "only a cache with no parents can have a `source`".into()));
         }
         Ok(Node { policy, parents })
     }
+
+    fn links(&self, indices: &BTreeMap<&str, usize>) -> Result<Links, Problem> {
+        let parents: Vec<&str> =
+            self.parents.iter().flat_map(Spanned::get_ref).map(|(name, _)| name.get_ref().as_str()).collect();
+        let upstream = if parents.is_empty() { vec!["origin"] } else { parents };
+        let ends: Vec<&str> = self
+            .siblings
+            .iter()
+            .map(|name| name.get_ref().as_str())
+            .chain(upstream.iter().copied())
+            .chain(["clients"])
+            .collect();
+        let mut delays = BTreeMap::new();
+        for (end, delay) in &self.delays {
+            if !ends.contains(&end.get_ref().as_str()) {
+                return Err((
+                    end.span(),
+                    format!("this cache has no link to `{}`; its links are {}", end.get_ref(), ends.join(", ")),
+                ));
+            }
+            let seconds = parse_duration(delay.get_ref()).map_err(|error| (delay.span(), error.to_string()))?;
+            delays.insert(end.get_ref().as_str(), (seconds.min(1e6) * 1e6).round() as i64);
+        }
+        let delay = |end: &str| delays.get(end).copied().unwrap_or(0);
+        let sibling = |name: &Text| match indices.get(name.get_ref().as_str()) {
+            Some(&index) if name.get_ref() != self.name.get_ref() => Ok((index, delay(name.get_ref()))),
+            _ => Err((name.span(), format!("no other cache is named `{}`", name.get_ref()))),
+        };
+        Ok(Links {
+            siblings: self.siblings.iter().map(sibling).collect::<Result<_, _>>()?,
+            upstream_delays: upstream.iter().map(|end| delay(end)).collect(),
+            client_delay: delay("clients"),
+        })
+    }
 }
 
 impl Topology {
     /// Reads and checks the file at `path`.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let (mut bytes, whole) = (Vec::new(), |cause: String| Error::Topology(format!("{}: {cause}", path.display())));
-        File::open(path)
-            .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(|error| whole(error.to_string()))?;
-        if bytes.len() as u64 > MAX_FILE_BYTES {
-            return Err(whole(format!("a network's file is at most {} MiB", MAX_FILE_BYTES >> 20)));
-        }
-        let text = decode_text(&bytes);
-        Self::parse(path, &text).map_err(|(span, problem)| Error::Topology(point_at(path, &text, span.start, &problem)))
+        read_settings(path, |text| Self::parse(path, text))
     }
 
     fn parse(path: &Path, text: &str) -> Result<Self, Problem> {
-        let Written { origin, cache: caches } =
-            toml::from_str(text).map_err(|error| (error.span().unwrap_or(0..0), error.message().to_owned()))?;
+        let Written { origin, cache: caches, community, duration, seed, price_per_mb, .. } = from_toml(text)?;
+        if let Some(price) = price_per_mb.as_ref().filter(|price| !(0.0..=1e12).contains(price.get_ref())) {
+            return Err((price.span(), "a price cannot be negative".into()));
+        }
         if !(1..=MAX_CACHES).contains(&caches.len()) {
             return Err((0..0, format!("a network needs from 1 to {MAX_CACHES} `[[cache]]` tables")));
         }
@@ -176,6 +206,16 @@ impl Topology {
         let mut listed = vec![0; order.len()];
         order.iter().enumerate().for_each(|(place, &index)| listed[index] = place);
         nodes.iter_mut().flat_map(|node| &mut node.parents).for_each(|parent| parent.0 = listed[parent.0]);
+        indices.values_mut().for_each(|index| *index = listed[*index]);
+        let entry = |at: &Spanned<WrittenCommunity>| match &at.get_ref().cache {
+            Some(name) => indices
+                .get(name.get_ref().as_str())
+                .copied()
+                .ok_or_else(|| (name.span(), format!("unknown cache `{}`", name.get_ref()))),
+            None if caches.len() == 1 => Ok(0),
+            None => Err((at.span(), "this community needs a `cache`".to_owned())),
+        };
+        let entries = community.iter().map(entry).collect::<Result<Vec<_>, _>>()?;
         let subnet = |text: &Text| {
             Subnet::parse(text.get_ref()).ok_or_else(|| (text.span(), "give a subnet such as 10.1.0.0/16".to_owned()))
         };
@@ -192,6 +232,9 @@ impl Topology {
             origin_ttl: distribution(&origin.ttl, f64::is_finite, "finite")?,
             updates: distribution(&origin.updates, |mean| mean.is_finite() && mean > 0.0, "finite and above zero")?,
             warnings: warnings.into_iter().collect(),
+            links: ordered().map(|cache| cache.links(&indices)).collect::<Result<_, _>>()?,
+            workload: if entries.is_empty() { None } else { Some((workload(&community, &duration, seed)?, entries)) },
+            price_per_mb: price_per_mb.map_or(PRICE_PER_MB, Spanned::into_inner),
             file: path.display().to_string(),
         })
     }
@@ -213,7 +256,18 @@ impl Topology {
 
     /// The first cache that needs the origin's TTL.
     pub(super) fn root_without_ttl(&self) -> Option<usize> {
-        self.nodes.iter().position(|node| node.parents.is_empty() && node.policy.own_ttl().is_none())
+        self.nodes.iter().position(|node| node.parents.is_empty() && !node.policy.needs_no_ttl())
+    }
+
+    /// The first cache that has a capacity, siblings, delays or revalidation, which only a mesh simulates.
+    pub(super) fn first_proxy(&self) -> Option<usize> {
+        let has_links = |links: &Links| {
+            !links.siblings.is_empty() || links.client_delay + links.upstream_delays.iter().sum::<i64>() > 0
+        };
+        self.nodes
+            .iter()
+            .zip(&self.links)
+            .position(|(node, links)| node.policy.capacity.is_some() || node.policy.revalidates() || has_links(links))
     }
 }
 

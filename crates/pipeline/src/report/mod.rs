@@ -12,6 +12,7 @@ use ttlscope_model::format_duration;
 use ttlscope_report::{Block, Page, Section, count};
 use ttlscope_store::{Dataset, tables};
 
+pub(crate) use self::charts::time_label;
 use self::rollups::Rollups;
 use crate::{Error, Summary};
 

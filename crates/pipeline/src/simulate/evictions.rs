@@ -1,12 +1,9 @@
 //! Runs the policies that have a capacity over all requests in time order.
 //!
-//! Each range of buckets is sorted and spilled, and the runs are merged. What stays in memory is the
-//! caches themselves, and one bit for each request.
+//! What stays in memory is the caches themselves, and one bit for each request.
 
-use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
-
-use ttlscope_sim::{Limited, Policy, Request, Slot};
-use ttlscope_store::{Spill, Workspace};
+use ttlscope_sim::{Limited, Policy, Slot};
+use ttlscope_store::Workspace;
 
 use super::{
     can_replay, is_shared,
@@ -14,14 +11,9 @@ use super::{
 };
 use crate::{
     Error, Progress, Resources,
-    analyze::{Asked, Demand},
+    analyze::Demand,
+    time_order::{Spilled, TimeOrder},
 };
-
-/// Requests that are read back from one run at a time. There are at most 1024 runs.
-const READ_REQUESTS: u64 = 256;
-/// Requests that one policy serves before the next has its turn, so that its cache stays in the processor's.
-const BLOCK_REQUESTS: usize = 1 << 16;
-const SPILLED_BYTES: usize = 56;
 
 pub(super) struct Evictions {
     /// The number of each range's first request, in the order in which keys are visited.
@@ -42,69 +34,6 @@ impl LimitedRun {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Spilled {
-    asked: Asked,
-    key: u64,
-    number: u64,
-    has_ttl: bool,
-    has_bytes: bool,
-}
-
-impl Spilled {
-    fn words(&self) -> [u64; SPILLED_BYTES / 8] {
-        let Request { now, record, ttl, client, bytes, is_negative, no_cache } = self.asked.request;
-        let flags = [is_negative, no_cache, self.asked.is_nxdomain, self.has_ttl, self.has_bytes];
-        [
-            now as u64,
-            record,
-            ttl as u64,
-            client,
-            bytes,
-            self.key,
-            flags.into_iter().rev().fold(self.number, |word, flag| word << 1 | u64::from(flag)),
-        ]
-    }
-
-    #[inline]
-    fn read(bytes: &[u8], first_number: u64) -> Self {
-        let words = bytes.as_chunks().0;
-        let [now, record, ttl, client, bytes, key, last] =
-            std::array::from_fn(|index| u64::from_le_bytes(words[index]));
-        let [is_negative, no_cache, is_nxdomain, has_ttl, has_bytes] = std::array::from_fn(|bit| last >> bit & 1 == 1);
-        let request = Request { now: now as i64, record, ttl: ttl as i64, client, bytes, is_negative, no_cache };
-        Self {
-            asked: Asked { request, record: 0, is_nxdomain },
-            key,
-            number: first_number + (last >> 5),
-            has_ttl,
-            has_bytes,
-        }
-    }
-}
-
-/// One range's requests in time order.
-struct Run {
-    unread: Range<u64>,
-    first_number: u64,
-    buffer: Vec<u8>,
-    position: usize,
-}
-
-impl Run {
-    /// The time of the next request, which is then at `position`.
-    #[inline]
-    fn peek(&mut self, spill: &mut Spill) -> Result<Option<i64>, Error> {
-        if self.position == self.buffer.len() {
-            self.buffer
-                .resize((self.unread.end - self.unread.start).min(READ_REQUESTS * SPILLED_BYTES as u64) as usize, 0);
-            spill.read(self.unread.start, &mut self.buffer)?;
-            (self.unread.start, self.position) = (self.unread.start + self.buffer.len() as u64, 0);
-        }
-        Ok(self.buffer[self.position..].first_chunk().map(|&now| i64::from_le_bytes(now)))
-    }
-}
-
 pub(super) fn find(
     demand: &Demand<'_>,
     policies: &[Policy],
@@ -115,57 +44,14 @@ pub(super) fn find(
     if policies.iter().all(|policy| policy.capacity.is_none()) {
         return Ok(Evictions { range_starts: Vec::new(), policies: policies.iter().map(|_| None).collect() });
     }
-    let (mut spill, mut runs, mut requests) = (Spill::create(workspace)?, Vec::new(), 0);
-    let sort_range = |_, buckets| {
-        let mut all: Vec<Spilled> = Vec::new();
-        demand.load(buckets, None, |key| {
-            for &asked in &key.requests {
-                let record = &key.records[asked.record as usize];
-                all.push(Spilled {
-                    asked,
-                    key: key.id,
-                    number: all.len() as u64,
-                    has_ttl: record.ttl.is_some(),
-                    has_bytes: record.has_bytes,
-                });
-            }
-        })?;
-        let mut order: Vec<(i64, usize)> =
-            all.iter().enumerate().map(|(index, spilled)| (spilled.asked.request.now, index)).collect();
-        order.sort_unstable();
-        let mut bytes = Vec::with_capacity(all.len() * SPILLED_BYTES);
-        order
-            .into_iter()
-            .for_each(|(_, index)| bytes.extend_from_slice(all[index].words().map(u64::to_le_bytes).as_flattened()));
-        Ok(bytes)
-    };
-    demand.in_ranges(limits, bytes_per_event, sort_range, |bytes| {
-        runs.push(Run { unread: spill.append(&bytes)?, first_number: requests, buffer: Vec::new(), position: 0 });
-        requests += (bytes.len() / SPILLED_BYTES) as u64;
-        Ok(())
-    })?;
-
+    let ordered = TimeOrder::sort(demand, workspace, limits, bytes_per_event, None)?;
+    let (requests, range_starts) = (ordered.requests(), ordered.range_starts());
     let start = |policy: &Policy| {
         let caches: Vec<Limited> = std::iter::repeat_n(policy.capacity?, policy.caches).map(Limited::new).collect();
         Some((caches, LimitedRun { absent: vec![0; requests.div_ceil(64) as usize], size: Size::default() }))
     };
     let (mut states, clock): (Vec<_>, _) = (policies.iter().map(start).collect(), Clock::new(demand.activity()));
-    let (mut heads, mut block) = (BinaryHeap::new(), Vec::with_capacity(BLOCK_REQUESTS));
-    for (index, run) in runs.iter_mut().enumerate() {
-        heads.extend(run.peek(&mut spill)?.map(|now| Reverse((now, index))));
-    }
-    limits.1.start(Some(requests));
-    while !heads.is_empty() {
-        block.clear();
-        while let Some(mut head) = heads.peek_mut().filter(|_| block.len() < BLOCK_REQUESTS) {
-            let run = &mut runs[head.0.1];
-            block.push(Spilled::read(&run.buffer[run.position..][..SPILLED_BYTES], run.first_number));
-            run.position += SPILLED_BYTES;
-            match run.peek(&mut spill)? {
-                Some(now) => head.0.0 = now,
-                None => _ = std::collections::binary_heap::PeekMut::pop(head),
-            }
-        }
+    ordered.merge(limits.1, |block| {
         let mut memory = 0;
         for (policy, (caches, run)) in
             policies.iter().zip(&mut states).filter_map(|(policy, state)| Some((policy, state.as_mut()?)))
@@ -179,10 +65,10 @@ pub(super) fn find(
         if memory as u64 > limits.0.memory_bytes {
             return Err(Error::OverBudget("the caches of these policies"));
         }
-        limits.1.advance(block.len() as u64);
-    }
+        Ok(())
+    })?;
     let policies = states.into_iter().map(|state| Some(state?.1)).collect();
-    Ok(Evictions { range_starts: runs.iter().map(|run| run.first_number).collect(), policies })
+    Ok(Evictions { range_starts, policies })
 }
 
 #[inline]

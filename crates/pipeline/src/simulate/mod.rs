@@ -38,6 +38,8 @@ pub struct Simulation {
     pub fresh_hits: u64,
     pub stale_hits: u64,
     pub misses: u64,
+    pub revalidations: u64,
+    pub byte_hit_rate: Option<f64>,
     pub upstream_fetches: u64,
     pub fetches_per_second: Option<f64>,
     pub freshness: Option<f64>,
@@ -64,7 +66,7 @@ pub struct Class {
 }
 
 fn can_replay(policy: &Policy, has_ttl: bool, has_bytes: bool) -> bool {
-    (has_ttl || policy.own_ttl().is_some()) && (has_bytes || !policy.capacity.is_some_and(|capacity| capacity.is_bytes))
+    (has_ttl || policy.needs_no_ttl()) && (has_bytes || !policy.capacity.is_some_and(|capacity| capacity.is_bytes))
 }
 
 fn can_replay_record(policy: &Policy, record: &RecordDemand) -> bool {
@@ -146,8 +148,9 @@ fn describe(text: &str, policy: &Policy, totals: &Totals, twin: Option<&Totals>,
     let notes = [
         (
             totals.without_ttl > 0,
-            "records with no TTL are left out; give one with --ttl, or ttl= in the policy (ttl=inf never expires)",
+            "records with no TTL are left out; give one with --ttl or --ttl-table, or ttl= in the policy (ttl=inf never expires)",
         ),
+        (policy.revalidates() && freshness.is_none(), "an object counts as unchanged unless the input shows a change"),
         (totals.without_bytes > 0, "records with no size are left out of a capacity in bytes"),
         (freshness.is_none() && requests > 0, "freshness is not known, because nothing shows how the answers change"),
     ];
@@ -161,6 +164,8 @@ fn describe(text: &str, policy: &Policy, totals: &Totals, twin: Option<&Totals>,
         fresh_hits: counts.fresh_hits,
         stale_hits: counts.stale_hits,
         misses: counts.misses,
+        revalidations: counts.revalidations,
+        byte_hit_rate: ratio(counts.bytes.saturating_sub(counts.fetched_bytes) as f64, counts.bytes as f64),
         upstream_fetches: counts.fetches,
         fetches_per_second: ratio(counts.fetches as f64, seconds).filter(|_| requests > 0),
         freshness,
@@ -193,9 +198,13 @@ impl Simulation {
         let Self {
             fetches_per_second, freshness, freshness_low, freshness_high, freshness_coverage, occupancy, ..
         } = *self;
-        let Self { ref policy, mean_entries, peak_entries, peak_bytes, age_penalty, .. } = *self;
+        let Self {
+            ref policy, revalidations, byte_hit_rate, mean_entries, peak_entries, peak_bytes, age_penalty, ..
+        } = *self;
         SimulationRow {
             policy,
+            revalidations,
+            byte_hit_rate,
             software,
             requests,
             requests_left_out,

@@ -30,6 +30,9 @@ pub(super) struct Counts {
     pub(super) stale_hits: u64,
     pub(super) misses: u64,
     pub(super) fetches: u64,
+    pub(super) revalidations: u64,
+    pub(super) bytes: u128,
+    pub(super) fetched_bytes: u128,
 }
 
 impl Counts {
@@ -41,6 +44,9 @@ impl Counts {
         self.fresh_hits += other.fresh_hits;
         self.stale_hits += other.stale_hits;
         self.misses += other.misses;
+        self.revalidations += other.revalidations;
+        self.bytes += other.bytes;
+        self.fetched_bytes += other.fetched_bytes;
         self.fetches = self.fetches.saturating_add(other.fetches);
     }
 }
@@ -193,6 +199,10 @@ impl<'a> Replayer<'a> {
                 outcome.has_missed_first = served.verdict == Verdict::Miss;
             }
             outcome.counts.fetches += served.fetches;
+            outcome.counts.revalidations += u64::from(served.is_unchanged && served.verdict == Verdict::Miss);
+            outcome.counts.bytes += u128::from(request.bytes);
+            outcome.counts.fetched_bytes +=
+                u128::from(request.bytes) * u128::from(served.fetches - u64::from(served.is_unchanged));
             outcome.counts.fresh_hits += u64::from(served.verdict == Verdict::Hit);
             outcome.counts.stale_hits += u64::from(served.verdict == Verdict::StaleHit);
             outcome.counts.misses += u64::from(served.verdict == Verdict::Miss);
@@ -210,12 +220,17 @@ impl<'a> Replayer<'a> {
         for ((outcome, record), qtype) in self.outcomes.iter_mut().zip(&key.records).zip(&self.qtypes) {
             let (counts, requests) = (outcome.counts, record.requests);
             let ttl = policy.own_ttl().map(|ttl| ttl.mean()).or(record.ttl.map(|ttl| ttl.seconds()));
-            let Some(ttl) = ttl.filter(|_| outcome.is_replayed) else {
-                *if ttl.is_none() { &mut totals.without_ttl } else { &mut totals.without_bytes } += requests;
+            if !outcome.is_replayed {
+                *if ttl.is_none() && !policy.needs_no_ttl() {
+                    &mut totals.without_ttl
+                } else {
+                    &mut totals.without_bytes
+                } += requests;
                 continue;
             };
             let point = record.freshness(requests, &mut outcome.ages);
-            let class = CLASS_BOUNDS[1..].partition_point(|&bound| bound * self.seconds <= requests as f64 * ttl);
+            let class = CLASS_BOUNDS[1..]
+                .partition_point(|&bound| bound * self.seconds <= requests as f64 * ttl.unwrap_or(0.0));
             totals.classes[class].0 += requests - 1;
             totals.classes[class].1 += counts.misses - u64::from(outcome.has_missed_first);
             totals.records += 1;
@@ -234,6 +249,7 @@ impl<'a> Replayer<'a> {
                 fresh_hits: counts.fresh_hits,
                 stale_hits: counts.stale_hits,
                 misses: counts.misses,
+                revalidations: counts.revalidations,
                 upstream_fetches: counts.fetches,
                 occupancy: (policy.capacity.is_none() && self.seconds > 0.0).then(|| occupancy.clamp(0.0, 1.0)),
                 freshness,

@@ -4,12 +4,14 @@ use ttlscope_event::Activity;
 
 /// The instants at which the size is read.
 const INSTANTS: usize = 16_384;
+/// Of `instants_per_micro`.
+const FRACTION_BITS: u32 = 50;
 
 /// Observed time: a clock that stands still between the stretches of an activity.
 pub(crate) struct Clock {
     /// Each stretch's start and end, and the observed time before it.
     stretches: Vec<(i64, i64, i64)>,
-    instants_per_micro: f64,
+    instants_per_micro: u64,
 }
 
 impl Clock {
@@ -22,7 +24,7 @@ impl Clock {
         };
         Self {
             stretches: activity.iter().map(stretch).collect(),
-            instants_per_micro: (INSTANTS - 1) as f64 / total.max(1) as f64,
+            instants_per_micro: ((INSTANTS as u64 - 1) << FRACTION_BITS) / total.max(1) as u64,
         }
     }
 
@@ -34,8 +36,10 @@ impl Clock {
     /// The observed microseconds up to `time`.
     #[inline]
     pub(crate) fn read(&self, time: i64) -> i64 {
-        let (first, last, before) =
-            self.stretches[self.stretches.partition_point(|stretch| stretch.0 <= time).saturating_sub(1)];
+        let (first, last, before) = match self.stretches[..] {
+            [only] => only,
+            _ => self.stretches[self.stretches.partition_point(|stretch| stretch.0 <= time).saturating_sub(1)],
+        };
         before + time.clamp(first, last) - first
     }
 }
@@ -51,14 +55,19 @@ pub(super) struct Size {
 impl Size {
     /// Adds an entry from `from` until `until`, or takes it away if `sign` is -1. Returns the
     /// observed time that this adds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn hold(&mut self, clock: &Clock, (from, until): (i64, i64), bytes: u64, sign: i64) -> i64 {
         if until < from {
             return 0;
         }
-        self.steps.resize(INSTANTS + 2, (0, 0));
+        if self.steps.is_empty() {
+            self.steps = vec![(0, 0); INSTANTS + 2];
+        }
         let (start, end) = (clock.read(from), clock.read(until));
-        let place = |observed: i64| ((observed as f64 * clock.instants_per_micro) as usize).min(INSTANTS - 2) + 1;
+        let place = |observed: i64| {
+            (((observed as u128 * u128::from(clock.instants_per_micro)) >> FRACTION_BITS) as usize).min(INSTANTS - 2)
+                + 1
+        };
         for (place, sign) in
             [(place(start), sign), (if until >= clock.end() { INSTANTS + 1 } else { place(end) }, -sign)]
         {

@@ -8,6 +8,7 @@ use ttlscope_event::{MICROS_PER_SECOND, Timestamp};
 
 use super::{
     emit::Skip,
+    last_stamp::LastStamp,
     numbers,
     stamp::{self, Stamp},
 };
@@ -31,6 +32,7 @@ pub(super) struct Clock {
     previous: Option<i64>,
     /// A minute as written, and the second at which it starts. Most lines repeat it.
     minute: Option<(Stamp, i64)>,
+    last_stamp: LastStamp,
     assumed_year: Option<i16>,
     has_assumed_zone: bool,
     has_chosen_repeated_hour: bool,
@@ -60,6 +62,7 @@ impl Clock {
             modified: modified.micros() / MICROS_PER_SECOND,
             previous: None,
             minute: None,
+            last_stamp: LastStamp::default(),
             assumed_year: None,
             has_assumed_zone: false,
             has_chosen_repeated_hour: false,
@@ -80,21 +83,22 @@ impl Clock {
     #[inline]
     pub(super) fn prefix<'a>(&mut self, line: &'a str) -> Result<(Timestamp, &'a str), Skip> {
         let text = without_priority(line);
-        let (ts, rest) = match stamp::parse(text).filter(|(_, rest)| !rest.starts_with(|c: char| c.is_ascii_digit())) {
-            Some((stamp, rest)) => (self.resolve(stamp)?, rest),
-            None => {
-                let (number, rest) =
-                    text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
-                let is_epoch = number.find('.').unwrap_or(number.len()) >= 9;
-                (
-                    self.number(number, None, Decimal::Point)
-                        .ok()
-                        .filter(|_| is_epoch)
-                        .ok_or(Skip::Unreadable("the line does not start with a time".into()))?,
-                    rest,
-                )
-            }
-        };
+        let (ts, rest) =
+            match self.last_stamp.parse(text).filter(|(_, rest)| !rest.starts_with(|c: char| c.is_ascii_digit())) {
+                Some((stamp, rest)) => (self.resolve(stamp)?, rest),
+                None => {
+                    let (number, rest) =
+                        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+                    let is_epoch = number.find('.').unwrap_or(number.len()) >= 9;
+                    (
+                        self.number(number, None, Decimal::Point)
+                            .ok()
+                            .filter(|_| is_epoch)
+                            .ok_or(Skip::Unreadable("the line does not start with a time".into()))?,
+                        rest,
+                    )
+                }
+            };
         Ok((ts, rest))
     }
 

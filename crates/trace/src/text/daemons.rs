@@ -3,11 +3,11 @@
 use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
-use ttlscope_event::{AnswerKind, ByteCount, CacheStatus, Facts, Phase, Side, rcode_from_name};
+use ttlscope_event::{AnswerKind, ByteCount, CacheStatus, Facts, Host, Phase, Qtype, Side, rcode_from_name};
 
 use super::{
     clock::Clock,
-    emit::{Emitter, OTHER_MESSAGE, Skip, dns_facts, host, need, qtype},
+    emit::{Emitter, OTHER_MESSAGE, Skip, dns_facts, host, ipv4_prefix, need, qtype},
 };
 use crate::Decimal;
 
@@ -22,6 +22,17 @@ fn with_status(facts: Facts, status: Option<u16>) -> Facts {
     Facts { status, answer_kind: status.filter(|status| ![0, 3].contains(status)).map(|_| AnswerKind::Error), ..facts }
 }
 
+/// `a.test IN A +E(0) (10.0.0.53)`, as BIND itself spaces it. Splitting into words takes three times as long.
+#[inline]
+fn usual_question(text: &str) -> Option<(&str, Qtype, bool, [u8; 4])> {
+    let (name, rest) = text.split_at(memchr::memchr(b' ', text.as_bytes()).filter(|&length| length > 0)?);
+    let rest = rest.strip_prefix(" IN ")?;
+    let (type_name, rest) = rest.split_at(rest.bytes().position(|byte| byte == b' ')?);
+    let [b' ', sign @ (b'+' | b'-'), rest @ ..] = rest.as_bytes() else { return None };
+    let (server, rest) = ipv4_prefix(rest[rest.iter().position(|&byte| byte == b' ')?..].strip_prefix(b" (")?)?;
+    matches!(rest, [b')'] | [b')', b' ', ..]).then_some((name, qtype(type_name).ok()?, *sign == b'+', server))
+}
+
 /// `client @0x1 10.0.0.1#5 (a.test): view v: query: a.test IN A +E(0) (10.0.0.53)`
 pub(super) fn bind(line: &str, clock: &mut Clock, out: &mut Emitter<'_>) -> Result<(), Skip> {
     static QUERY: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(" query: "));
@@ -30,7 +41,16 @@ pub(super) fn bind(line: &str, clock: &mut Clock, out: &mut Emitter<'_>) -> Resu
     let port = memchr::memchr(b'#', before.as_bytes()).ok_or(OTHER)?;
     let client =
         &before[before.as_bytes()[..port].iter().rposition(|&byte| byte == b' ').map_or(0, |space| space + 1)..port];
-    let mut words = question[" query: ".len()..].split_ascii_whitespace();
+    let question = &question[" query: ".len()..];
+    if let Some((name, qtype, rd, server)) = usual_question(question) {
+        out.dns(
+            name,
+            [host(client), Some(Host::Ip(server.into()))],
+            Facts { rd: Some(rd), ..dns_facts(ts, Phase::Request, qtype, CLIENT) },
+        );
+        return Ok(());
+    }
+    let mut words = question.split_ascii_whitespace();
     let mut next = || need(words.next(), "the query is cut short");
     let (name, class, type_name) = (next()?, next()?, next()?);
     need(is_class(class).then_some(()), "the query has no class")?;
@@ -57,7 +77,7 @@ pub(super) fn unbound(line: &str, clock: &mut Clock, out: &mut Emitter<'_>) -> R
     words.find(|word| matches!(*word, "info:" | "query:" | "reply:")).ok_or(OTHER)?;
     let mut next = || words.next().ok_or(OTHER);
     let (client, name, type_name, class) = (host(next()?), next()?, next()?, next()?);
-    if !matches!(client, Some(ttlscope_event::Host::Ip(_))) || !name.ends_with('.') || !is_class(class) {
+    if !matches!(client, Some(Host::Ip(_))) || !name.ends_with('.') || !is_class(class) {
         return Err(OTHER);
     }
     let mut facts = dns_facts(ts, Phase::Request, qtype(type_name)?, CLIENT);

@@ -26,6 +26,18 @@ pub(super) fn need<T>(value: Option<T>, cause: &'static str) -> Result<T, Skip> 
     value.ok_or(Skip::Unreadable(Cow::Borrowed(cause)))
 }
 
+/// What each byte of a name needs before it can stand in a key.
+const SPELLINGS: [u8; 256] = {
+    let (mut spellings, mut byte) = ([ESCAPED; 256], b'!');
+    while byte <= b'~' {
+        spellings[byte as usize] = if byte == b'\\' { ESCAPED } else { LOWERED * byte.is_ascii_uppercase() as u8 };
+        byte += 1;
+    }
+    spellings
+};
+const LOWERED: u8 = 1;
+const ESCAPED: u8 = 2;
+
 pub(super) struct Emitter<'a> {
     sink: &'a mut dyn EventSink,
     /// The line is already in the dataset.
@@ -52,9 +64,14 @@ impl<'a> Emitter<'a> {
     /// An event for a name as a log spells it: in any letter case, with or without its last dot,
     /// and with the escapes of zone files (`\.`, `\032`) or of Zeek (`\x20`).
     pub(super) fn dns(&mut self, name: &str, hosts: Hosts<'_>, facts: Facts) {
+        let spelling = name.bytes().fold(0, |found, byte| found | SPELLINGS[usize::from(byte)]);
+        let bare = name.strip_suffix('.').unwrap_or(name);
+        if spelling == 0 && !bare.is_empty() {
+            return self.event(bare, hosts, facts);
+        }
         self.key.clear();
-        if name.bytes().fold(true, |all, byte| all & byte.is_ascii_graphic() & (byte != b'\\')) {
-            self.key.extend(name.strip_suffix('.').unwrap_or(name).bytes().map(|byte| byte.to_ascii_lowercase()));
+        if spelling & ESCAPED == 0 {
+            self.key.extend(bare.bytes().map(|byte| byte.to_ascii_lowercase()));
             return self.with_key(hosts, facts);
         }
         let mut rest = name.as_bytes();
@@ -156,9 +173,36 @@ pub(super) fn qtype(text: &str) -> Result<Qtype, Skip> {
 /// An address, with or without a port or scope, or else a name.
 #[inline]
 pub(super) fn host(text: &str) -> Option<Host<'_>> {
-    if let Ok(address) = text.parse::<std::net::Ipv4Addr>() {
-        return Some(Host::Ip(address.into()));
+    match ipv4_prefix(text.as_bytes()) {
+        Some((address, [])) => Some(Host::Ip(address.into())),
+        _ => other_host(text),
     }
+}
+
+/// The IPv4 address at the start of `text`, and the rest. The standard parser took a tenth of the time of a line.
+#[inline(always)]
+pub(super) fn ipv4_prefix(mut text: &[u8]) -> Option<([u8; 4], &[u8])> {
+    let mut address = [0; 4];
+    for (index, octet) in address.iter_mut().enumerate() {
+        if index > 0 {
+            text = text.strip_prefix(b".")?;
+        }
+        let digit = |byte: u8| u32::from(byte - b'0');
+        let value;
+        (value, text) = match *text {
+            [a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', ref rest @ ..] => {
+                (100 * digit(a) + 10 * digit(b) + digit(c), rest)
+            }
+            [a @ b'1'..=b'9', b @ b'0'..=b'9', ref rest @ ..] => (10 * digit(a) + digit(b), rest),
+            [a @ b'0'..=b'9', ref rest @ ..] => (digit(a), rest),
+            _ => return None,
+        };
+        *octet = value.try_into().ok()?;
+    }
+    Some((address, text))
+}
+
+fn other_host(text: &str) -> Option<Host<'_>> {
     let bare = text.split(['#', '%', '@']).next().unwrap_or(text);
     let address = bare.parse::<IpAddr>().or_else(|_| text.parse::<std::net::SocketAddr>().map(|socket| socket.ip()));
     match address {

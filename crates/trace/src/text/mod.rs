@@ -10,12 +10,14 @@ mod detect;
 mod dnsmasq;
 mod emit;
 mod json;
+mod last_stamp;
 mod monitors;
 mod numbers;
 mod parser;
 mod records;
 mod stamp;
 mod table;
+pub(crate) mod ttl_table;
 mod web;
 mod windows;
 
