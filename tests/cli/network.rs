@@ -127,6 +127,13 @@ fn mistakes_are_pointed_at() {
     ] {
         Sandbox::new().write("n.toml", file).run("network n.toml").expect(1, message);
     }
+    Sandbox::new().write("n.toml", &line).run("network n.toml --updates 0s").expect(1, "finite and above zero");
+    Sandbox::new()
+        .write("n.toml", b"# caf\xe9\n[[cache]]\nname = 'caf\xe9'")
+        .run("network n.toml")
+        .expect(1, "n.toml: line 3: the text is not UTF-8");
+    let (unsure, _) = solve(&cache(0, "1d", Some("1s"), None), "--requests 1000");
+    assert_near(&unsure[0]["simulated"]["hit_rate_low"], 0.997, 1e-9);
     let diamond = line.clone() + &cache(2, "1s", Some("exp:mean=1s"), Some(0)).replace("c0 = 1", "c0 = 0.5, c1 = 0.5");
     assert!(solve(&diamond, "--requests 1000").1.contains("not a polytree"));
 }

@@ -1,10 +1,10 @@
 //! Job files. Each key is a flag of the command, so a job says nothing that a command line cannot.
 
-use std::{ffi::OsString, fs, path::Path};
+use std::{ffi::OsString, path::Path};
 
 use clap::{ArgMatches, Command, CommandFactory, ValueHint, error::ErrorKind, parser::ValueSource};
 use toml::de::{DeTable, DeValue};
-use ttlscope_pipeline::{decode_text, point_at};
+use ttlscope_pipeline::{point_at, read_text};
 
 use crate::args::Cli;
 
@@ -20,8 +20,8 @@ pub fn arguments() -> Result<Vec<OsString>, String> {
         return Ok(arguments);
     };
     if let Ok(Some(path)) = given.try_get_one::<std::path::PathBuf>("config") {
-        let text = fs::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
-        let job = Job { path, text: &decode_text(&text), name, command, given };
+        let text = read_text(path).map_err(|error| error.to_string())?;
+        let job = Job { path, text: &text, name, command, given };
         arguments.extend(job.flags()?);
     }
     Ok(arguments)

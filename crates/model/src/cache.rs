@@ -180,5 +180,8 @@ pub(crate) fn horizon_of(ttl: &Distribution) -> Result<f64, Error> {
     }
     let reach = (0..100).map(|doubling| mean_ttl * 2f64.powi(doubling));
     let is_enough = |&time: &f64| ttl.survival_integral(0.0, time) >= mean_ttl * (1.0 - NEGLECTED_TAIL);
-    reach.into_iter().find(is_enough).ok_or(Error::Mean("TTL"))
+    reach
+        .into_iter()
+        .find(is_enough)
+        .ok_or(Error::parameter("ttl", "has too heavy a tail to integrate; a Pareto shape must be about 1.3 or more"))
 }

@@ -26,7 +26,7 @@ pub use network::{
     CacheResult, Figures, NetworkOptions, NetworkResult, ProxyMeasures, Topology, network, network_on_dataset,
 };
 pub use report::{kind_names, report};
-pub use settings::{TtlTable, decode_text, point_at};
+pub use settings::{TtlTable, point_at, read_text};
 pub use simulate::{Simulation, simulate};
 pub use synth::{Scenario, TraceFormat, Truth, scenario_like, synth};
 pub use upkeep::{Rewritten, Status, compact, prune, status};

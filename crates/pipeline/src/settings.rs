@@ -15,16 +15,28 @@ const MAX_TABLE_BYTES: u64 = 128 << 20;
 
 pub(crate) type Text = Spanned<String>;
 
-/// The text of such a file. Editors on Windows add a byte-order mark, or save as UTF-16.
-pub fn decode_text(bytes: &[u8]) -> String {
+/// The text of such a file, in UTF-8 or UTF-16. Editors on Windows add a byte-order mark.
+fn decode(bytes: &[u8]) -> Result<String, String> {
     let unmarked = match bytes {
         [1..=255, 0, ..] => encoding_rs::UTF_16LE,
         [0, 1..=255, ..] => encoding_rs::UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        _ => encoding_rs::WINDOWS_1252,
+        _ => encoding_rs::UTF_8,
     };
-    let encoding = encoding_rs::Encoding::for_bom(bytes).map_or(unmarked, |marked| marked.0);
-    encoding.decode(bytes).0.into_owned()
+    let (text, ..) = unmarked.decode(bytes);
+    // In a comment, another code page does no harm.
+    let is_garbled = |line: &&str| {
+        line.split_once(char::REPLACEMENT_CHARACTER)
+            .is_some_and(|(before, _)| !before.contains('#') && !before.contains("-- "))
+    };
+    match text.lines().position(|line| is_garbled(&line)) {
+        Some(index) => Err(format!("line {}: the text is not UTF-8; save the file as UTF-8", index + 1)),
+        None => Ok(if text.contains('\n') { text.into_owned() } else { text.replace('\r', "\n") }),
+    }
+}
+
+/// Reads a file that someone wrote by hand.
+pub fn read_text(path: &Path) -> Result<String, Error> {
+    read_up_to(path, MAX_TOML_BYTES)
 }
 
 /// `file:line:column: problem`.
@@ -55,7 +67,7 @@ pub(crate) fn distribution(
     }
 }
 
-fn read_text(path: &Path, most: u64) -> Result<String, Error> {
+fn read_up_to(path: &Path, most: u64) -> Result<String, Error> {
     let (mut bytes, failed) = (Vec::new(), |cause: String| Error::Settings(format!("{}: {cause}", path.display())));
     File::open(path)
         .and_then(|file| file.take(most + 1).read_to_end(&mut bytes))
@@ -63,12 +75,12 @@ fn read_text(path: &Path, most: u64) -> Result<String, Error> {
     if bytes.len() as u64 > most {
         Err(failed(format!("such a file is at most {} MiB", most >> 20)))
     } else {
-        Ok(decode_text(&bytes))
+        decode(&bytes).map_err(failed)
     }
 }
 
 pub(crate) fn read_settings<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Result<T, Error> {
-    let text = read_text(path, MAX_TOML_BYTES)?;
+    let text = read_text(path)?;
     parse(&text).map_err(|(span, problem)| Error::Settings(point_at(path, &text, span.start, &problem)))
 }
 
@@ -83,7 +95,7 @@ pub struct TtlTable(HashMap<String, Ttl>);
 impl TtlTable {
     /// Reads delimited text with the columns `key` and `ttl`. Of two rows for one key, the later counts.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let rows = ttlscope_trace::key_ttls(&read_text(path, MAX_TABLE_BYTES)?)
+        let rows = ttlscope_trace::key_ttls(&read_up_to(path, MAX_TABLE_BYTES)?)
             .map_err(|(line, cause)| Error::Settings(format!("{}: line {line}: {cause}", path.display())))?;
         // A name is stored in lower case, with no last dot.
         let names = rows

@@ -1,7 +1,7 @@
 //! `query`: SQL over the tables.
 
 use std::{
-    fs::{self, File},
+    fs::File,
     io::{self, BufWriter, IsTerminal, Write},
 };
 
@@ -22,7 +22,7 @@ const ALIGNED_ROWS: usize = 2000;
 pub fn query(args: &QueryArgs, common: &Common) -> Outcome {
     let at = |path: &std::path::Path, error: io::Error| Failure::File(format!("{}: {error}", path.display()));
     let sql = match &args.file {
-        Some(path) => ttlscope_pipeline::decode_text(&fs::read(path).map_err(|error| at(path, error))?),
+        Some(path) => ttlscope_pipeline::read_text(path)?,
         None => args.sql.clone().unwrap_or_default(),
     };
     let by_extension = || clap::ValueEnum::from_str(args.output.as_ref()?.extension()?.to_str()?, true).ok();

@@ -15,6 +15,7 @@ pub use self::{mesh::ProxyMeasures, replay::network_on_dataset, topology::Topolo
 use crate::{Error, Progress, Resources};
 
 const MISS_GAP_SHARES: [f64; 5] = [0.1, 0.25, 0.5, 0.75, 0.9];
+const FEW_FETCHES: u64 = 200;
 /// Student's t at 97.5%, for the simulation's forty batches.
 const SPREAD_95: f64 = 2.023;
 /// Model and simulation disagree if they differ by this many standard errors, and by this share of
@@ -114,11 +115,17 @@ impl Figures {
     fn simulated(measured: &Measured, behind_origin: Option<&Measured>) -> Self {
         let (value, error) =
             (|found: Option<Estimate>| Some(found?.value), |found: Option<Estimate>| Some(found?.standard_error));
+        // The rule of three: what never happened may still have this chance.
+        let least_margin = 3.0 / measured.requests as f64;
         let bound = |found: Option<Estimate>, sign: f64| {
-            Some((found?.value + sign * SPREAD_95 * found?.standard_error).clamp(0.0, 1.0))
+            Some((found?.value + sign * (SPREAD_95 * found?.standard_error).max(least_margin)).clamp(0.0, 1.0))
         };
         let notes = [
             (measured.requests == 0, "no request reaches it"),
+            (
+                measured.requests > 0 && measured.miss_gaps.count() < FEW_FETCHES,
+                "it fetched too seldom for the intervals to hold; raise --requests",
+            ),
             (measured.requests > 0 && measured.request_rate.is_none(), "gaps with no finite mean give no rates"),
             (
                 measured.requests > 0 && measured.freshness.is_none(),
@@ -193,6 +200,9 @@ pub fn network(
     let solutions =
         solve_network(&topology.model(&topology.arrivals, origin_ttl)).map_err(|error| whole(&error.to_string()))?;
     let updates = options.updates.as_ref().or(topology.updates.as_ref());
+    if updates.is_some_and(|updates| !(updates.mean().is_finite() && updates.mean() > 0.0)) {
+        return Err(Error::Settings("the mean of --updates must be finite and above zero".into()));
+    }
     let trial = Trial {
         nodes: &topology.nodes,
         arrivals: &topology.arrivals,

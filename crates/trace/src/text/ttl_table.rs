@@ -11,8 +11,7 @@ use crate::{Decimal, Field};
 
 /// The keys and TTLs of delimited text with a header. An error gives its line and its cause.
 pub fn key_ttls(text: &str) -> Result<Vec<(String, Ttl)>, (usize, String)> {
-    let mut lines =
-        text.split(if text.contains('\n') { '\n' } else { '\r' }).map(|line| line.trim_end_matches('\r')).zip(1..);
+    let mut lines = text.lines().zip(1..);
     let layout_with = |line: &str, delimiter: u8| {
         let headings: Vec<_> = cells(line, delimiter).collect::<Option<_>>()?;
         let columns = Columns::find(headings.iter().map(AsRef::as_ref), &[]);
