@@ -37,7 +37,7 @@ def by_duckdb(folder: Path) -> Table:
     connection.execute("SET TimeZone = 'UTC'")
     query, pattern = "SELECT * FROM read_parquet(?)", [f"{folder}/**/*.parquet"]
     types = {row[0]: row[1] for row in connection.execute(f"DESCRIBE {query}", pattern).fetchall()}
-    return types, connection.execute(query, pattern).to_arrow_table().to_pylist()
+    return types, pyarrow.table(connection.execute(query, pattern).to_arrow_table()).to_pylist()
 
 
 def by_pyarrow(folder: Path) -> Table:
