@@ -38,7 +38,8 @@ struct Entry {
     older: u32,
 }
 
-/// The slots of a cache with a [`Capacity`].
+/// The slots of a cache with a [`Capacity`]. No two share a cache line, since each may have a thread of its own.
+#[repr(align(128))]
 pub struct Limited {
     capacity: Capacity,
     places: HashMap<u64, u32>,
@@ -91,7 +92,7 @@ impl Limited {
     /// Lets `serve` use the slot of record `id`, which is empty if the cache does not hold it. `serve`
     /// says whether it fetched a copy, of `bytes`. Each slot that is then dropped goes to `evicted`
     /// with its size, as does a copy that is larger than the whole cache.
-    #[inline]
+    #[inline(always)]
     pub fn request(
         &mut self,
         id: u64,

@@ -198,7 +198,7 @@ impl Policy {
     }
 
     /// Serves a request at a cache that asks its [`source`](Self::source) directly.
-    #[inline]
+    #[inline(always)]
     pub fn serve(&self, slot: &mut Slot, request: &Request) -> Served {
         let (served, _) = self.serve_from(slot, request, 0, |_| None);
         served

@@ -22,6 +22,8 @@ pub(super) struct Evictions {
     pub(super) policies: Vec<Option<LimitedRun>>,
 }
 
+/// Aligned as [`Limited`] is.
+#[repr(align(128))]
 pub(super) struct LimitedRun {
     absent: Vec<u64>,
     pub(super) size: Size,
@@ -52,16 +54,25 @@ pub(super) fn find(
     };
     let (mut states, clock): (Vec<_>, _) = (policies.iter().map(start).collect(), Clock::new(demand.activity()));
     ordered.merge(limits.1, |block| {
-        let mut memory = 0;
-        for (policy, (caches, run)) in
-            policies.iter().zip(&mut states).filter_map(|(policy, state)| Some((policy, state.as_mut()?)))
-        {
-            block
-                .iter()
-                .filter(|spilled| can_replay(policy, spilled.has_ttl, spilled.has_bytes))
-                .for_each(|spilled| serve(policy, caches, run, &clock, spilled));
-            memory += caches.iter().map(Limited::memory_bytes).sum::<usize>() + 8 * run.absent.len();
-        }
+        let mut limited: Vec<_> =
+            policies.iter().zip(&mut states).filter_map(|(policy, state)| Some((policy, state.as_mut()?))).collect();
+        let (share, clock) = (limited.len().div_ceil(limits.0.workers()), &clock);
+        std::thread::scope(|scope| {
+            for own in limited.chunks_mut(share) {
+                scope.spawn(move || {
+                    for (policy, (caches, run)) in own {
+                        let replayed =
+                            block.iter().filter(|spilled| can_replay(policy, spilled.has_ttl, spilled.has_bytes));
+                        replayed.for_each(|spilled| serve(policy, caches, run, clock, spilled));
+                    }
+                });
+            }
+        });
+        let memory: usize = states
+            .iter()
+            .flatten()
+            .map(|(caches, run)| caches.iter().map(Limited::memory_bytes).sum::<usize>() + 8 * run.absent.len())
+            .sum();
         if memory as u64 > limits.0.memory_bytes {
             return Err(Error::OverBudget("the caches of these policies"));
         }
@@ -71,7 +82,7 @@ pub(super) fn find(
     Ok(Evictions { range_starts, policies })
 }
 
-#[inline]
+#[inline(always)]
 fn serve(
     policy: &Policy,
     caches: &mut [Limited],
