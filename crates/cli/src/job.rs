@@ -14,14 +14,19 @@ pub fn arguments() -> Result<Vec<OsString>, String> {
     let mut cli = Cli::command();
     cli.build();
     let Ok(matches) = Cli::command().ignore_errors(true).try_get_matches_from(&arguments) else { return Ok(arguments) };
-    let Some(((name, given), command)) =
-        matches.subcommand().and_then(|found| Some((found, cli.find_subcommand(found.0)?)))
-    else {
+    let (mut names, mut given, mut command) = (Vec::new(), &matches, &cli);
+    while let Some((found, inner)) =
+        given.subcommand().and_then(|found| Some((found, command.find_subcommand(found.0)?)))
+    {
+        names.push(found.0);
+        (given, command) = (found.1, inner);
+    }
+    if names.is_empty() {
         return Ok(arguments);
-    };
+    }
     if let Ok(Some(path)) = given.try_get_one::<std::path::PathBuf>("config") {
         let text = read_text(path).map_err(|error| error.to_string())?;
-        let job = Job { path, text: &text, name, command, given };
+        let job = Job { path, text: &text, names: &names, command, given };
         arguments.extend(job.flags()?);
     }
     Ok(arguments)
@@ -30,7 +35,8 @@ pub fn arguments() -> Result<Vec<OsString>, String> {
 struct Job<'a> {
     path: &'a Path,
     text: &'a str,
-    name: &'a str,
+    /// The command, and any that it is part of.
+    names: &'a [&'a str],
     command: &'a Command,
     given: &'a ArgMatches,
 }
@@ -50,7 +56,7 @@ impl Job<'_> {
                 let keys: Vec<_> = known().map(|argument| argument.get_id().as_str()).collect();
                 return Err(at(
                     key.span().start,
-                    &format!("unknown key `{}`; `{}` takes {}", key.get_ref(), self.name, keys.join(", ")),
+                    &format!("unknown key `{}`; `{}` takes {}", key.get_ref(), self.names.join(" "), keys.join(", ")),
                 ));
             };
             let wrong = |problem: &str| at(value.span().start, &format!("`{}`: {problem}", key.get_ref()));
@@ -73,7 +79,8 @@ impl Job<'_> {
                 }
                 own.push(word);
             }
-            let alone = Cli::command().try_get_matches_from(["ttlscope".into(), self.name.into()].iter().chain(&own));
+            let alone = Cli::command()
+                .try_get_matches_from(["ttlscope"].iter().chain(self.names).map(OsString::from).chain(own.clone()));
             if let Some(error) = alone.err().filter(|error| error.kind() != ErrorKind::MissingRequiredArgument) {
                 let message = error.render().to_string();
                 return Err(wrong(message.lines().next().unwrap_or_default().trim_start_matches("error: ")));

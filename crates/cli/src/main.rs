@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::{
-    args::{Cli, Command},
+    args::{Cli, Command, ProbeCommand},
     commands::{Failure, Outcome},
 };
 
@@ -41,6 +41,8 @@ fn dispatch(Cli { command, common }: Cli) -> Outcome {
         Command::Network(args) => commands::network(&args, &common),
         Command::Completions { shell } => commands::completions(shell),
         Command::Synth(args) => commands::synth(&args, &common),
+        Command::Probe(ProbeCommand::Collect(args)) => commands::collect(&args, &common),
+        Command::Probe(ProbeCommand::Estimate(args)) => commands::estimate(&args, &common),
         Command::Status(args) => commands::status(&args, &common),
         Command::Compact(args) => commands::compact(&args, &common),
         Command::Prune(args) => commands::prune(&args, &common),

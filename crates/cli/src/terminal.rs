@@ -97,6 +97,19 @@ impl Bar {
         Self { bar: ProgressBar::no_length(), with_total, without_total: "reading {spinner} {bytes}, {bytes_per_sec}" }
     }
 
+    pub fn for_probes() -> Self {
+        Self {
+            bar: ProgressBar::no_length(),
+            with_total: "{wide_bar} {percent}%, {msg}, {eta} left",
+            without_total: "{msg}",
+        }
+    }
+
+    pub fn show(&self, position: u64, message: String) {
+        self.bar.set_position(position);
+        self.bar.set_message(message);
+    }
+
     pub fn for_events() -> Self {
         let with_total = "{wide_bar} {human_pos}/{human_len} events, {eta} left";
         Self { bar: ProgressBar::no_length(), with_total, without_total: "{spinner} {human_pos} events" }

@@ -1,8 +1,10 @@
 //! Parsers for the values of flags.
 
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
 use jiff::{civil::DateTime, tz::Offset};
-use ttlscope_event::{Timestamp, Ttl};
-use ttlscope_model::parse_duration;
+use ttlscope_event::{Qtype, Timestamp, Ttl};
+use ttlscope_model::{Distribution, parse_duration};
 use ttlscope_pipeline::Resources;
 use ttlscope_trace::{Field, one_of};
 
@@ -102,4 +104,48 @@ pub fn factor(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|factor| (1e-6..=1e6).contains(factor))
         .ok_or_else(|| "give a number above zero, such as 5".into())
+}
+
+pub fn positive_duration(text: &str) -> Result<f64, String> {
+    Some(duration(text)?)
+        .filter(|seconds| (1e-3..=1e9).contains(seconds))
+        .ok_or_else(|| "give from 1ms to 30 years".into())
+}
+
+pub fn timeout(text: &str) -> Result<f64, String> {
+    Some(duration(text)?).filter(|seconds| (1e-3..=60.0).contains(seconds)).ok_or_else(|| "give from 1ms to 60s".into())
+}
+
+/// A distribution with a usable mean.
+pub fn timing(text: &str) -> Result<Distribution, String> {
+    let found: Distribution = text.parse().map_err(|error: ttlscope_model::Error| error.to_string())?;
+    Some(found)
+        .filter(|found| (1e-3..=1e7).contains(&found.mean()))
+        .ok_or_else(|| "its mean must be from 1ms to 100 days".into())
+}
+
+pub fn query_rate(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|rate| (1e-3..=1e3).contains(rate))
+        .ok_or_else(|| "give queries a second, from 0.001 to 1000".into())
+}
+
+pub fn qtype(text: &str) -> Result<Qtype, String> {
+    const TRANSFERS: [u16; 2] = [251, 252];
+    Qtype::from_name(text)
+        .filter(|qtype| !TRANSFERS.contains(&qtype.0))
+        .ok_or_else(|| "give a type of record, such as AAAA".into())
+}
+
+/// One host's address. A name could stand for several.
+pub fn server(text: &str) -> Result<SocketAddr, String> {
+    let found = text.parse().or_else(|_| text.parse::<IpAddr>().map(|address| SocketAddr::new(address, 53))).ok();
+    let is_one_host = |server: &SocketAddr| {
+        let address = server.ip().to_canonical();
+        !address.is_unspecified() && !address.is_multicast() && address != Ipv4Addr::BROADCAST && server.port() > 0
+    };
+    found
+        .filter(is_one_host)
+        .ok_or_else(|| "give one host's address, such as 127.0.0.1, 127.0.0.1:5353 or [::1]:53".into())
 }

@@ -91,6 +91,7 @@ pub struct Facts {
 
 impl Facts {
     /// An event of which nothing more is known.
+    #[inline]
     pub fn new(ts: Timestamp, kind: Kind, phase: Phase) -> Self {
         Self {
             ts,
@@ -113,6 +114,7 @@ impl Facts {
     }
 
     /// Records what was answered.
+    #[inline]
     pub fn set_answer(&mut self, answer: Answer) {
         self.version = Some(answer.version);
         self.member = answer.member;
@@ -135,11 +137,13 @@ pub struct ByteCount(NonZeroU64);
 
 impl ByteCount {
     /// Sizes stop at `i64::MAX`, which is what the dataset can hold.
+    #[inline]
     pub fn new(bytes: u64) -> Self {
         Self(NonZeroU64::MIN.saturating_add(bytes.min(i64::MAX as u64)))
     }
 
     /// The size in bytes.
+    #[inline]
     pub fn get(self) -> i64 {
         (self.0.get() - 1) as i64
     }

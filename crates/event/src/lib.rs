@@ -6,12 +6,14 @@
 
 mod dns;
 mod event;
+mod rotation;
 mod tally;
 mod time;
 mod words;
 
 pub use dns::{Qtype, push_label, rcode_from_name, rcode_name};
 pub use event::{Answer, ByteCount, Event, EventSink, Facts, Host};
+pub use rotation::Rotation;
 pub use tally::Tally;
 pub use time::{Activity, MICROS_PER_SECOND, Timestamp, Ttl};
 pub use words::{AnswerKind, CacheStatus, Kind, Phase, Side, Word};

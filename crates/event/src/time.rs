@@ -30,16 +30,19 @@ impl Timestamp {
     }
 
     /// Microseconds since 1970.
+    #[inline]
     pub fn micros(self) -> i64 {
         self.0
     }
 
     /// Seconds from `earlier` to this instant.
+    #[inline]
     pub fn seconds_since(self, earlier: Self) -> f64 {
         (self.0 - earlier.0) as f64 / MICROS_PER_SECOND as f64
     }
 
     /// This instant moved by `micros`, stopping at the ends of the range.
+    #[inline]
     pub fn shifted(self, micros: i64) -> Self {
         Self(self.0.saturating_add(micros).clamp(Self::MIN.0, Self::MAX.0))
     }
@@ -60,6 +63,7 @@ pub struct Ttl(NonZeroU64);
 
 impl Ttl {
     /// A whole number of seconds, as DNS gives it.
+    #[inline]
     pub fn from_secs(seconds: u32) -> Self {
         Self(NonZeroU64::MIN.saturating_add(u64::from(seconds) * MICROS_PER_SECOND as u64))
     }
@@ -78,11 +82,13 @@ impl Ttl {
     }
 
     /// The lifetime in microseconds.
+    #[inline]
     pub fn micros(self) -> i64 {
         (self.0.get() - 1) as i64
     }
 
     /// The lifetime in seconds.
+    #[inline]
     pub fn seconds(self) -> f64 {
         self.micros() as f64 / MICROS_PER_SECOND as f64
     }
@@ -145,6 +151,7 @@ impl Activity {
     }
 
     /// The total length of the stretches.
+    #[inline]
     pub fn seconds(&self) -> f64 {
         self.0.iter().map(|&(first, last)| last.seconds_since(first)).sum()
     }

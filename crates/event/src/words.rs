@@ -38,6 +38,7 @@ macro_rules! words {
 
 words! {
     /// What a key names.
+    #[derive(serde::Serialize, serde::Deserialize)]
     pub Kind {
         /// A DNS name.
         Dns = "dns",
@@ -69,8 +70,8 @@ words! {
         Upstream = "upstream",
         /// Between an authoritative server and its client.
         Origin = "origin",
-/// Between a stub or a tool and its resolver, as the asker saw it.
-Stub = "stub",
+        /// Between a stub or a tool and its resolver, as the asker saw it.
+        Stub = "stub",
     }
 }
 
@@ -104,8 +105,8 @@ words! {
         /// An expired copy that the source confirmed.
         Revalidated = "revalidated",
         /// An expired copy that the source replaced.
-Modified = "modified",
-/// An expired copy, served without asking.
+        Modified = "modified",
+        /// An expired copy, served without asking.
         Stale = "stale",
         /// Answered from configuration or a block list.
         Local = "local",

@@ -133,6 +133,32 @@ impl GapRecorder {
         pooled.lag.sums.iter_mut().zip(gaps.lag.sums).for_each(|(sum, term)| *sum += term);
     }
 
+    /// The gaps so far, for another process of the same release. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn to_numbers(&self) -> Vec<u128> {
+        let Gaps { bins, open, tick, sum_of_squares, lag, .. } = self.clone().finish();
+        let head = [open.into(), tick.into(), sum_of_squares, lag.pairs.into()]
+            .into_iter()
+            .chain(lag.sums.map(|sum| sum as u128));
+        head.chain(bins.iter().flat_map(|bin| [bin.min.into(), bin.max.into(), bin.count.into(), bin.sum])).collect()
+    }
+
+    /// The inverse of `to_numbers`. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn from_numbers(numbers: &[u128]) -> Option<Self> {
+        let (&[open, tick, sum_of_squares, pairs, sums @ ..], bins) = numbers.split_first_chunk::<9>()?;
+        let bin = |&[min, max, count, sum]: &[u128; 4]| {
+            (min <= max && count > 0).then_some(Bin { min: min as u64, max: max as u64, count: count as u64, sum })
+        };
+        let bins: Vec<Bin> = bins.as_chunks().0.iter().map(bin).collect::<Option<_>>()?;
+        let (count, tick) = (
+            bins.iter().try_fold(0u64, |sum, bin| sum.checked_add(bin.count))?,
+            Some(tick as u64).filter(|&tick| tick > 0)?,
+        );
+        let lag = LagSums { pairs: pairs as u64, sums: sums.map(|sum| sum as i128) };
+        Some(Self { gaps: Gaps { bins, count, open: open as u64, tick, sum_of_squares, lag }, ..Self::default() })
+    }
+
     /// The gaps recorded.
     pub fn finish(mut self) -> Gaps {
         self.gaps.compact();

@@ -42,6 +42,10 @@ fn solve(gaps: &Distribution, mut t: f64, mut steps: usize, doubt: f64) -> f64 {
             });
             let step = step.unwrap_or(1).max(1);
             let points = (t * 1e6).round() as u64 / step;
+            if possible.len() == 1 && gaps.atom == 0.0 && points <= MAX_STEPS as u64 {
+                let goes_on = possible[0].1 * (1.0 - gaps.never);
+                return periodic(&gaps.with_open_share(1.0 - goes_on), points as f64);
+            }
             if points <= MAX_STEPS as u64 && points as usize * possible.len() <= 64 * steps * steps {
                 return on_lattice(gaps, atoms, step, points as usize);
             }

@@ -6,6 +6,9 @@ pub enum Error {
     /// The dataset could not be read or written.
     #[error(transparent)]
     Store(#[from] ttlscope_store::Error),
+    /// A resolver or its file of probes could not be used.
+    #[error(transparent)]
+    Probe(#[from] ttlscope_probe::Error),
     /// There is nothing to work on.
     #[error("{dataset}: nothing to analyze: {why}")]
     Empty {
@@ -17,6 +20,14 @@ pub enum Error {
     /// There are no derived tables.
     #[error("{0}: it has not been analyzed; run `ttlscope analyze` first")]
     NotAnalyzed(String),
+    /// The shards do not make one analysis.
+    #[error("{dataset}: cannot merge the shards: {problem}")]
+    Shards {
+        /// The dataset's folder.
+        dataset: String,
+        /// Which are wrong, and how.
+        problem: String,
+    },
     /// Something that must be held whole does not fit.
     #[error("{0} need more than the memory budget; raise --memory")]
     OverBudget(&'static str),

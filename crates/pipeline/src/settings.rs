@@ -107,6 +107,13 @@ impl TtlTable {
         Ok(Self(table))
     }
 
+    /// The same for tables with the same content.
+    pub(crate) fn digest(&self) -> u64 {
+        let entry =
+            |(key, ttl): (&String, &Ttl)| xxhash_rust::xxh3::xxh3_64_with_seed(key.as_bytes(), ttl.micros() as u64);
+        self.0.iter().map(entry).fold(0, u64::wrapping_add)
+    }
+
     pub(crate) fn get(&self, key: &str) -> Option<Ttl> {
         self.0.get(key).copied()
     }

@@ -1,183 +1,123 @@
-//! All requests of a dataset in time order. Each range of buckets is sorted and spilled, and the runs
+//! All requests of a dataset in time order. Each range of buckets is sorted onto a tape, and the runs
 //! are merged.
 
 use std::{
-    cmp::Reverse,
-    collections::{BinaryHeap, binary_heap::PeekMut},
     ops::Range,
+    sync::{Mutex, PoisonError},
 };
 
 use ttlscope_sim::Request;
-use ttlscope_store::{Spill, Workspace};
+use ttlscope_store::{Scratch, Tape, Words};
 
 use crate::{
-    Error, Progress, Resources,
-    analyze::{Asked, Demand},
+    Error, Progress,
+    analyze::{Asked, Demand, Loader, with_flags, without_flags},
+    workers::Cores,
 };
 
-/// Requests that are read back from one run at a time. There are at most 1024 runs.
-const READ_REQUESTS: u64 = 256;
 /// Requests that one policy serves before the next has its turn, so that its cache stays in the processor's.
-const BLOCK_REQUESTS: usize = 1 << 16;
-const SPILLED_BYTES: usize = 64;
+const BLOCK_REQUESTS: usize = 1 << 15;
 
 /// A request, with its key and its number in the order in which keys are visited.
 #[derive(Clone, Copy)]
-pub(crate) struct Spilled {
-    pub(crate) asked: Asked,
+pub(crate) struct Numbered {
+    pub(crate) request: Request,
     pub(crate) key: u64,
     pub(crate) number: u64,
+    pub(crate) is_nxdomain: bool,
     pub(crate) has_ttl: bool,
     pub(crate) has_bytes: bool,
 }
 
-impl Spilled {
-    fn words(&self) -> [u64; SPILLED_BYTES / 8] {
-        let Request { now, record, ttl, modified, client, bytes, is_negative, no_cache } = self.asked.request;
-        let flags = [is_negative, no_cache, self.asked.is_nxdomain, self.has_ttl, self.has_bytes];
-        [
-            now as u64,
-            record,
-            ttl as u64,
-            modified as u64,
-            client,
-            bytes,
-            self.key,
-            flags.into_iter().rev().fold(self.number, |word, flag| word << 1 | u64::from(flag)),
-        ]
+impl Words for Numbered {
+    type Array = [u64; 8];
+
+    #[inline]
+    fn words(&self) -> Self::Array {
+        let [a, b, c, d, e, f, flags] =
+            Asked { request: self.request, record: 0, is_nxdomain: self.is_nxdomain }.words();
+        [a, b, c, d, e, f, self.key, with_flags(self.number << 8 | flags, [self.has_ttl, self.has_bytes])]
     }
 
     #[inline]
-    fn read(bytes: &[u8], first_number: u64) -> Self {
-        let words = bytes.as_chunks().0;
-        let [now, record, ttl, modified, client, bytes, key, last] =
-            std::array::from_fn(|index| u64::from_le_bytes(words[index]));
-        let [is_negative, no_cache, is_nxdomain, has_ttl, has_bytes] = std::array::from_fn(|bit| last >> bit & 1 == 1);
-        let request = Request {
-            now: now as i64,
-            record,
-            ttl: ttl as i64,
-            modified: modified as i64,
-            client,
-            bytes,
-            is_negative,
-            no_cache,
-        };
-        Self {
-            asked: Asked { request, record: 0, is_nxdomain },
-            key,
-            number: first_number + (last >> 5),
-            has_ttl,
-            has_bytes,
-        }
-    }
-}
-
-/// One range's requests in time order.
-struct Run {
-    unread: Range<u64>,
-    first_number: u64,
-    buffer: Vec<u8>,
-    position: usize,
-}
-
-impl Run {
-    /// The time of the next request, which is then at `position`.
-    #[inline]
-    fn peek(&mut self, spill: &mut Spill) -> Result<Option<i64>, Error> {
-        if self.position == self.buffer.len() {
-            self.buffer
-                .resize((self.unread.end - self.unread.start).min(READ_REQUESTS * SPILLED_BYTES as u64) as usize, 0);
-            spill.read(self.unread.start, &mut self.buffer)?;
-            (self.unread.start, self.position) = (self.unread.start + self.buffer.len() as u64, 0);
-        }
-        Ok(self.buffer[self.position..].first_chunk().map(|&now| i64::from_le_bytes(now)))
+    fn from_words([a, b, c, d, e, f, key, last]: Self::Array) -> Self {
+        let (rest, [has_ttl, has_bytes]) = without_flags(last);
+        let Asked { request, is_nxdomain, .. } = Asked::from_words([a, b, c, d, e, f, rest & 0xff]);
+        Self { request, key, number: rest >> 8, is_nxdomain, has_ttl, has_bytes }
     }
 }
 
 pub(crate) struct TimeOrder {
-    spill: Spill,
-    runs: Vec<Run>,
-    requests: u64,
+    scratch: Scratch,
+    tape: Tape<Numbered>,
+    /// Each range's part of the tape.
+    runs: Vec<Range<usize>>,
 }
 
 impl TimeOrder {
-    /// The ranges are those of [`Demand::in_ranges`], and `rename` is as in [`Demand::load`].
+    /// The ranges are those of [`Demand::in_ranges`], and `rename` is as in [`Loader::load`].
     pub(crate) fn sort(
         demand: &Demand<'_>,
-        workspace: &Workspace,
-        limits: (Resources, &dyn Progress),
+        progress: &dyn Progress,
         bytes_per_event: u64,
         rename: Option<&(dyn Fn(&str) -> u64 + Sync)>,
     ) -> Result<Self, Error> {
-        let (mut spill, mut runs, mut requests) = (Spill::create(workspace)?, Vec::new(), 0);
-        let sort_range = |_, buckets| {
-            let mut all: Vec<Spilled> = Vec::new();
-            demand.load(buckets, rename, |key| {
-                for &asked in &key.requests {
-                    let record = &key.records[asked.record as usize];
-                    all.push(Spilled {
-                        asked,
-                        key: key.id,
-                        number: all.len() as u64,
-                        has_ttl: record.ttl.is_some(),
-                        has_bytes: record.has_bytes,
-                    });
+        let (scratch, mut runs) = (demand.scratch().clone(), Vec::new());
+        let tape = Mutex::new(Tape::new(&scratch));
+        let sort_range = |(loader, all): &mut (Loader<'_>, Tape<Numbered>), _, buckets| {
+            all.clear();
+            loader.load(buckets, rename, |key| {
+                key.interleave();
+                for Asked { request, record, is_nxdomain } in key.requests.iter() {
+                    let (record, number) = (&key.records[record as usize], all.len() as u64);
+                    let (has_ttl, has_bytes) = (record.ttl.is_some(), record.has_bytes);
+                    all.push(Numbered { request, key: key.id, number, is_nxdomain, has_ttl, has_bytes });
                 }
             })?;
-            let mut order: Vec<(i64, usize)> =
-                all.iter().enumerate().map(|(index, spilled)| (spilled.asked.request.now, index)).collect();
-            order.sort_unstable();
-            let mut bytes = Vec::with_capacity(all.len() * SPILLED_BYTES);
-            order.into_iter().for_each(|(_, index)| {
-                bytes.extend_from_slice(all[index].words().map(u64::to_le_bytes).as_flattened())
-            });
-            Ok(bytes)
+            // The tape is taken only once the sorting is done.
+            let (mut taken, take) = (None, || tape.lock().unwrap_or_else(PoisonError::into_inner));
+            all.visit_sorted(|numbered| numbered.request.now, |numbered| taken.get_or_insert_with(take).push(numbered));
+            let end = taken.map_or(all.len(), |tape| tape.len());
+            scratch.check()?;
+            Ok(end - all.len()..end)
         };
-        demand.in_ranges(limits, bytes_per_event, sort_range, |bytes| {
-            runs.push(Run { unread: spill.append(&bytes)?, first_number: requests, buffer: Vec::new(), position: 0 });
-            requests += (bytes.len() / SPILLED_BYTES) as u64;
-            Ok(())
-        })?;
-
-        Ok(Self { spill, runs, requests })
+        demand.in_ranges(
+            progress,
+            bytes_per_event,
+            || (demand.loader(), Tape::new(&scratch)),
+            sort_range,
+            |run| {
+                runs.push(run);
+                Ok(())
+            },
+        )?;
+        Ok(Self { tape: tape.into_inner().unwrap_or_else(PoisonError::into_inner), scratch, runs })
     }
 
     pub(crate) fn requests(&self) -> u64 {
-        self.requests
+        self.tape.len() as u64
     }
 
     /// The number of each range's first request.
     pub(crate) fn range_starts(&self) -> Vec<u64> {
-        self.runs.iter().map(|run| run.first_number).collect()
+        self.runs.iter().scan(0, |next, run| Some(std::mem::replace(next, *next + run.len() as u64))).collect()
     }
 
-    /// Hands the requests to `visit`, a block at a time.
+    /// Hands the requests to `visit`, a block at a time, while one of `cores` merges the next.
     pub(crate) fn merge(
         self,
+        cores: &Cores,
         progress: &dyn Progress,
-        mut visit: impl FnMut(&[Spilled]) -> Result<(), Error>,
+        mut visit: impl FnMut(&[Numbered]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let Self { mut spill, mut runs, requests } = self;
-        let (mut heads, mut block) = (BinaryHeap::new(), Vec::with_capacity(BLOCK_REQUESTS));
-        for (index, run) in runs.iter_mut().enumerate() {
-            heads.extend(run.peek(&mut spill)?.map(|now| Reverse((now, index))));
-        }
-        progress.start(Some(requests));
-        while !heads.is_empty() {
-            block.clear();
-            while let Some(mut head) = heads.peek_mut().filter(|_| block.len() < BLOCK_REQUESTS) {
-                let run = &mut runs[head.0.1];
-                block.push(Spilled::read(&run.buffer[run.position..][..SPILLED_BYTES], run.first_number));
-                run.position += SPILLED_BYTES;
-                match run.peek(&mut spill)? {
-                    Some(now) => head.0.0 = now,
-                    None => _ = PeekMut::pop(head),
-                }
-            }
-            visit(&block)?;
+        let starts = self.range_starts();
+        let merged = self.tape.merge(&self.runs, |numbered| numbered.request.now);
+        let requests = merged.map(|(run, numbered)| Numbered { number: starts[run] + numbered.number, ..numbered });
+        progress.start(Some(self.requests()));
+        cores.in_batches(requests, BLOCK_REQUESTS, |block| {
             progress.advance(block.len() as u64);
-        }
-        Ok(())
+            visit(block)
+        })?;
+        Ok(self.scratch.check()?)
     }
 }

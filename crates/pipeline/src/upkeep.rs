@@ -2,13 +2,14 @@
 
 use std::{collections::BTreeMap, ops::Range, path::Path};
 
+use foldhash::HashMap;
 use serde::Serialize;
-use ttlscope_event::{Tally, Timestamp};
-use ttlscope_store::{BUCKETS, BatchBuilder, Dataset, Segment, StagedSegment, Workspace};
+use ttlscope_event::{Event, EventSink, Host, Tally, Timestamp};
+use ttlscope_store::{BUCKETS, BatchBuilder, Dataset, HostId, Segment, StagedSegment, Timeline, Timelines, Workspace};
 
 use crate::{
     Error, Progress, Resources,
-    ingest::{FILL_SHARE, write_segment},
+    ingest::{FILL_SHARE, Fill, write_segment},
     workers::{Busy, Cores},
 };
 
@@ -16,6 +17,7 @@ use crate::{
 const BYTES_PER_BATCHED_EVENT: u64 = 100;
 /// Events are read back this many at a time.
 const STEP_EVENTS: u64 = 50_000;
+const BATCH_EVENTS: u64 = 8192;
 const ALL_TIME: Range<Timestamp> = Timestamp::MIN..Timestamp::MAX;
 
 /// What is in a dataset, and what is wrong with it.
@@ -160,6 +162,7 @@ struct Rewriter<'a> {
     workspace: Workspace,
     cores: Cores,
     fill_bytes: u64,
+    tape_bytes: usize,
     progress: &'a dyn Progress,
 }
 
@@ -172,6 +175,7 @@ impl<'a> Rewriter<'a> {
             dataset,
             cores: Cores::new(resources.workers()),
             fill_bytes,
+            tape_bytes: resources.tape_bytes() / 2,
             progress,
         })
     }
@@ -179,20 +183,37 @@ impl<'a> Rewriter<'a> {
     /// Replaces `old` by files with those of their events that lie in `window`. Returns how many do not.
     fn replace(&self, old: &[Segment], window: &Range<Timestamp>) -> Result<u64, Error> {
         let snapshot = self.dataset.snapshot_of(|segment| old.contains(segment))?;
-        let (mut builder, mut batches, mut bytes, mut new) = (BatchBuilder::default(), Vec::new(), 0, Vec::new());
-        let write = |batches| write_segment(batches, &self.workspace, &self.cores, [&Busy::default(); 2]);
+        let (mut builder, mut fill, mut written) = (BatchBuilder::default(), Fill::default(), Vec::new());
+        let (mut timelines, mut pushed) = (Timelines::new(&snapshot.scratch(self.tape_bytes)), 0u64);
+        let write = |fill: Fill| write_segment(fill.batches, &self.workspace, &self.cores, [&Busy::default(); 2]);
         for buckets in snapshot.ranges(0..BUCKETS, STEP_EVENTS) {
-            snapshot.sample(buckets.clone(), window)?.replay(&mut builder);
+            let mut names: HashMap<HostId, String> = HashMap::default();
+            let mut learn = |id, name: &str| _ = names.entry(id).or_insert_with(|| name.into());
+            snapshot.load(buckets.clone(), window, &mut timelines, Some(&mut learn))?;
+            let host = |id: Option<HostId>| names.get(&id?).map(|name| name.parse().map_or(Host::Name(name), Host::Ip));
+            timelines.drain(|Timeline { id, rows }| {
+                for row in rows.iter() {
+                    builder.push(&Event {
+                        key: id.key,
+                        client: host(row.client),
+                        server: host(row.server),
+                        facts: row.facts,
+                    });
+                    pushed += 1;
+                    if pushed.is_multiple_of(BATCH_EVENTS) {
+                        fill.add(builder.take());
+                        if fill.bytes(self.cores.count()) as u64 > self.fill_bytes {
+                            written.push(write(std::mem::take(&mut fill)));
+                        }
+                    }
+                }
+            })?;
             self.progress.advance(snapshot.rows(buckets));
-            batches.push(builder.take());
-            bytes += batches[batches.len() - 1].bytes() as u64;
-            if bytes > self.fill_bytes {
-                new.extend(write(std::mem::take(&mut batches))?);
-                bytes = 0;
-            }
         }
         drop(snapshot);
-        new.extend(write(batches)?);
+        fill.add(builder.take());
+        written.push(write(fill));
+        let mut new = written.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>, _>>()?;
         new.iter_mut().for_each(|staged| staged.segment.unfinished_piece.clone_from(&old[0].unfinished_piece));
         self.commit(old, &new)
     }

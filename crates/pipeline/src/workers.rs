@@ -3,7 +3,10 @@
 use std::{
     collections::BTreeMap,
     num::NonZeroUsize,
-    sync::atomic::{AtomicU64, Ordering},
+    sync::{
+        Mutex,
+        atomic::{AtomicU64, Ordering},
+    },
     thread,
     time::Instant,
 };
@@ -33,6 +36,11 @@ impl Resources {
     /// What is left of the budget for events.
     pub(crate) fn event_bytes(&self) -> u64 {
         self.memory_bytes.saturating_sub(self.workers() as u64 * Self::BYTES_PER_THREAD + (16 << 20)).max(8 << 20)
+    }
+
+    /// What one tape may hold in memory. A worker has several, and each may double as it grows.
+    pub(crate) fn tape_bytes(&self) -> usize {
+        (self.event_bytes() / self.workers() as u64 / 12).min(1 << 30) as usize
     }
 }
 
@@ -94,6 +102,40 @@ impl Cores {
         let result = work();
         busy.0.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
         result
+    }
+
+    /// Applies `work` to each of `items`, on as many cores as are free.
+    pub(crate) fn for_each<I>(&self, busy: &Busy, items: impl Iterator<Item = I> + Send, work: impl Fn(I) + Sync) {
+        let items = Mutex::new(items);
+        let take_all =
+            || std::iter::from_fn(|| items.lock().ok()?.next()).for_each(|item| self.run(busy, || work(item)));
+        thread::scope(|scope| {
+            (1..self.count).for_each(|_| _ = scope.spawn(take_all));
+            take_all();
+        });
+    }
+
+    /// Draws `items` on another thread, and passes them to `consume`, `size` at a time.
+    pub(crate) fn in_batches<I: Send, E>(
+        &self,
+        mut items: impl Iterator<Item = I> + Send,
+        size: usize,
+        mut consume: impl FnMut(&[I]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        thread::scope(|scope| {
+            let ((full, batches), (recycle, empty)) = (bounded(1), bounded::<Vec<I>>(3));
+            scope.spawn(move || {
+                loop {
+                    let mut batch = empty.try_recv().unwrap_or_else(|_| Vec::with_capacity(size));
+                    batch.clear();
+                    self.run(&Busy::default(), || batch.extend(items.by_ref().take(size)));
+                    if batch.is_empty() || full.send(batch).is_err() {
+                        break;
+                    }
+                }
+            });
+            batches.into_iter().try_for_each(|batch| consume(&batch).map(|()| _ = recycle.try_send(batch)))
+        })
     }
 
     /// Three stages on bounded channels: one thread draws `items`, one thread per core applies `work`

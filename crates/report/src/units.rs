@@ -16,6 +16,11 @@ pub fn percent(share: f64) -> String {
     }
 }
 
+/// A rate, to three digits.
+pub fn rate(per_second: f64) -> String {
+    format!("{per_second:.*}", (2.0 - per_second.log10().floor()).clamp(0.0, 9.0) as usize)
+}
+
 /// Spells out control characters and the marks that reverse the direction of text.
 pub fn plain(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());

@@ -21,7 +21,7 @@ mod workload;
 
 pub use ages::Ages;
 pub use dice::Dice;
-pub use limited::{Capacity, Eviction, Limited};
+pub use limited::{Capacity, Eviction, Limited, Room};
 pub use mesh::{Links, Mesh, Traffic};
 pub use network::{Network, Node, Visit};
 pub use policy::{Copy, Policy, Request, Served, Verdict};

@@ -1,11 +1,15 @@
 //! A cache with room for only some of the records.
 
-use foldhash::HashMap;
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
 
 use crate::{Dice, Slot};
 
 const NONE: u32 = u32::MAX;
 const UNUSED: u32 = NONE - 1;
+/// So many chains to each entry that few have two.
+const CHAINS_PER_ENTRY: usize = 4;
 
 /// Which entry makes room for a new one. Whether it has expired plays no part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,13 +40,25 @@ struct Entry {
     /// Towards the entry that goes last, and the one that goes first.
     newer: u32,
     older: u32,
+    /// The next with the same hash.
+    chained: u32,
+}
+
+/// Where a record is in a [`Limited`] cache, or that it is not there. It holds until the cache changes.
+#[derive(Clone, Copy)]
+pub struct Room {
+    id: u64,
+    place: u32,
 }
 
 /// The slots of a cache with a [`Capacity`]. No two share a cache line, since each may have a thread of its own.
 #[repr(align(128))]
 pub struct Limited {
     capacity: Capacity,
-    places: HashMap<u64, u32>,
+    /// The first entry with each hash. Under a general hash map, which leaves a mark for each removal,
+    /// evictions took half of a replay's time.
+    chains: Vec<u32>,
+    hasher: RandomState,
     entries: Vec<Entry>,
     /// Places in `entries` that are not in use.
     free: Vec<u32>,
@@ -58,7 +74,8 @@ impl Limited {
     pub fn new(capacity: Capacity) -> Self {
         Self {
             capacity,
-            places: HashMap::default(),
+            chains: vec![NONE; CHAINS_PER_ENTRY],
+            hasher: RandomState::default(),
             entries: Vec::new(),
             free: Vec::new(),
             newest: NONE,
@@ -71,7 +88,7 @@ impl Limited {
 
     /// The memory that it holds.
     pub fn memory_bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<Entry>() + self.places.capacity() * 20
+        self.entries.capacity() * size_of::<Entry>() + size_of_val(&self.chains[..])
     }
 
     /// The size of all that it holds, expired or not.
@@ -79,70 +96,84 @@ impl Limited {
         self.stored_bytes
     }
 
-    /// The slot of record `id`, without counting as a use.
-    #[inline]
-    pub(crate) fn peek(&self, id: u64) -> Slot {
-        self.places.get(&id).map_or_else(Slot::default, |&place| self.entries[place as usize].slot)
+    #[inline(always)]
+    fn chain(&self, id: u64) -> usize {
+        self.hasher.hash_one(id) as usize & (self.chains.len() - 1)
+    }
+
+    /// Looks for record `id`. That does not count as a use.
+    #[inline(always)]
+    pub fn find(&self, id: u64) -> Room {
+        let mut place = self.chains[self.chain(id)];
+        while let Some(other) = self.entries.get(place as usize).filter(|entry| entry.id != id) {
+            place = other.chained;
+        }
+        Room { id, place }
+    }
+
+    /// The record's slot, which is empty if the cache does not hold it, and the size of its copy.
+    #[inline(always)]
+    pub fn content(&self, room: Room) -> (Slot, u64) {
+        self.entries.get(room.place as usize).map_or((Slot::default(), 0), |entry| (entry.slot, entry.bytes))
     }
 
     fn size(&self, bytes: u64) -> u64 {
         if self.capacity.is_bytes { bytes } else { 1 }
     }
 
-    /// Lets `serve` use the slot of record `id`, which is empty if the cache does not hold it. `serve`
-    /// says whether it fetched a copy, of `bytes`. Each slot that is then dropped goes to `evicted`
-    /// with its size, as does a copy that is larger than the whole cache.
+    /// Counts a use of the record.
     #[inline(always)]
-    pub fn request(
-        &mut self,
-        id: u64,
-        bytes: u64,
-        serve: impl FnOnce(&mut Slot, u64) -> bool,
-        mut evicted: impl FnMut(Slot, u64),
-    ) {
-        let Some(&place) = self.places.get(&id) else {
-            let mut slot = Slot::default();
-            if serve(&mut slot, 0) && !slot.is_empty() {
-                self.insert(id, slot, bytes, &mut evicted);
-            }
-            return;
-        };
-        let entry = &mut self.entries[place as usize];
-        let (has_fetched, held) = (serve(&mut entry.slot, entry.bytes), entry.bytes);
-        if has_fetched && self.size(bytes) != self.size(held) {
-            let (slot, _) = self.remove(place);
-            return self.insert(id, slot, bytes, &mut evicted);
-        }
-        if has_fetched {
-            self.entries[place as usize].bytes = bytes;
-            self.stored_bytes = self.stored_bytes.wrapping_add(bytes).wrapping_sub(held);
-        }
-        if self.capacity.eviction == Eviction::Lru && place != self.newest {
+    pub fn touch(&mut self, Room { place, .. }: Room) {
+        if self.capacity.eviction == Eviction::Lru && place != self.newest && place != NONE {
             self.unlink(place);
             self.link(place);
         }
     }
 
-    #[inline]
-    fn insert(&mut self, id: u64, slot: Slot, bytes: u64, evicted: &mut impl FnMut(Slot, u64)) {
-        if self.size(bytes) > self.capacity.limit {
+    /// Keeps a copy of `bytes` that was just fetched. Each slot that is then dropped goes to `evicted`
+    /// with its size, as does a copy that is larger than the whole cache.
+    #[inline(always)]
+    pub fn store(&mut self, room: Room, slot: Slot, bytes: u64, mut evicted: impl FnMut(Slot, u64)) {
+        let size = self.size(bytes);
+        match self.entries.get(room.place as usize).map(|entry| entry.bytes) {
+            Some(held) if self.size(held) == size => {
+                let entry = &mut self.entries[room.place as usize];
+                (entry.slot, entry.bytes) = (slot, bytes);
+                self.stored_bytes = self.stored_bytes.wrapping_add(bytes).wrapping_sub(held);
+                return self.touch(room);
+            }
+            Some(_) => _ = self.remove(room.place),
+            None if slot.is_empty() => return,
+            None => {}
+        }
+        if size > self.capacity.limit {
             return evicted(slot, bytes);
         }
-        while self.size(bytes) > self.capacity.limit - self.used {
+        while size > self.capacity.limit - self.used {
             let victim = if self.capacity.eviction == Eviction::Random { self.any_entry() } else { self.oldest };
             let (slot, bytes) = self.remove(victim);
             evicted(slot, bytes);
         }
-        let (place, entry) =
-            (self.free.pop().unwrap_or(self.entries.len() as u32), Entry { id, slot, bytes, newer: NONE, older: NONE });
-        match self.entries.get_mut(place as usize) {
-            Some(unused) => *unused = entry,
-            None => self.entries.push(entry),
-        }
-        self.used += self.size(bytes);
+        let (place, chain) = (self.free.pop().unwrap_or_else(|| self.grow()), self.chain(room.id));
+        let chained = std::mem::replace(&mut self.chains[chain], place);
+        self.entries[place as usize] = Entry { id: room.id, slot, bytes, newer: NONE, older: NONE, chained };
+        self.used += size;
         self.stored_bytes = self.stored_bytes.wrapping_add(bytes);
-        self.places.insert(id, place);
         self.link(place);
+    }
+
+    /// Makes one more place. All the others are in use.
+    #[inline(never)]
+    fn grow(&mut self) -> u32 {
+        if self.entries.len() * CHAINS_PER_ENTRY >= self.chains.len() {
+            self.chains = vec![NONE; 2 * self.chains.len()];
+            for place in 0..self.entries.len() {
+                let chain = self.chain(self.entries[place].id);
+                self.entries[place].chained = std::mem::replace(&mut self.chains[chain], place as u32);
+            }
+        }
+        self.entries.push(Entry { id: 0, slot: Slot::default(), bytes: 0, newer: NONE, older: UNUSED, chained: NONE });
+        self.entries.len() as u32 - 1
     }
 
     fn any_entry(&mut self) -> u32 {
@@ -155,13 +186,19 @@ impl Limited {
     }
 
     /// The entry's slot and its bytes.
-    #[inline]
+    #[inline(always)]
     fn remove(&mut self, place: u32) -> (Slot, u64) {
         self.unlink(place);
-        let Entry { id, slot, bytes, .. } = self.entries[place as usize];
+        let Entry { id, slot, bytes, chained, .. } = self.entries[place as usize];
         self.entries[place as usize].older = UNUSED;
         self.free.push(place);
-        self.places.remove(&id);
+        let chain = self.chain(id);
+        let mut link = &mut self.chains[chain];
+        while *link != place {
+            let next = *link as usize;
+            link = &mut self.entries[next].chained;
+        }
+        *link = chained;
         self.used -= self.size(bytes);
         self.stored_bytes = self.stored_bytes.wrapping_sub(bytes);
         (slot, bytes)
@@ -195,13 +232,14 @@ mod tests {
     fn timeline(eviction: Eviction, limit: u64, is_bytes: bool, requests: &[(char, u64)]) -> String {
         let mut cache = Limited::new(Capacity { eviction, limit, is_bytes });
         let letter = |&(record, bytes): &(char, u64)| {
-            let mut is_miss = false;
-            cache.request(
-                record.into(),
-                bytes,
-                |slot, _| (is_miss = slot.request(0, 9) == Outcome::Miss, is_miss).1,
-                |_, _| {},
-            );
+            let room = cache.find(record.into());
+            let mut slot = cache.content(room).0;
+            let is_miss = slot.request(0, 9) == Outcome::Miss;
+            if is_miss {
+                cache.store(room, slot, bytes, |_, _| {})
+            } else {
+                cache.touch(room)
+            }
             if is_miss { record } else { record.to_ascii_uppercase() }
         };
         requests.iter().map(letter).collect()

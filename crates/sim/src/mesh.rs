@@ -94,14 +94,16 @@ impl<'a> Mesh<'a> {
 
     /// The copy, and how long it took to get.
     fn pass(&mut self, index: usize, request: &Request) -> (Copy, i64) {
-        let (node, links, mut slot) = (&self.nodes[index], &self.links[index], self.caches[index].peek(request.record));
+        let (node, links, room) = (&self.nodes[index], &self.links[index], self.caches[index].find(request.record));
+        let (mut slot, held_bytes) = self.caches[index].content(room);
         let (mut waited, mut is_from_sibling) = (0, false);
         let (served, has_fetched) = node.policy.serve_from(&mut slot, request, 2 * index as u64, |to_origin| {
             // All are asked at once. The nearest that has it is asked again, for the object.
             let siblings = || links.siblings.iter().filter(|_| !to_origin);
             let offer = |&(sibling, delay): &(usize, i64)| {
+                let cache = &self.caches[sibling];
                 Some((
-                    self.nodes[sibling].policy.offer(&self.caches[sibling].peek(request.record), request.now)?,
+                    self.nodes[sibling].policy.offer(&cache.content(cache.find(request.record)).0, request.now)?,
                     delay,
                 ))
             };
@@ -117,7 +119,11 @@ impl<'a> Mesh<'a> {
             Some(copy)
         });
         let (cache, is_miss) = (&mut self.caches[index], served.verdict == Verdict::Miss);
-        cache.request(request.record, request.bytes, |held, _| (*held = slot, has_fetched).1, |_, _| {});
+        if served.fetches > 0 {
+            cache.store(room, slot, if has_fetched { request.bytes } else { held_bytes }, |_, _| {});
+        } else {
+            cache.touch(room);
+        }
         self.traffic[index].add(&Traffic {
             requests: 1,
             bytes: request.bytes,

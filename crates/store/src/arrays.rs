@@ -4,9 +4,8 @@ use arrow_array::{
     Array, ArrowPrimitiveType, PrimitiveArray, RecordBatch, StringArray, cast::AsArray, types::Int32Type,
 };
 use arrow_buffer::ArrowNativeType;
-use foldhash::HashMap;
 
-use crate::HostId;
+use crate::{HostId, HostNames};
 
 fn wrong_type(name: &str) -> String {
     format!("the column `{name}` has the wrong type")
@@ -93,18 +92,18 @@ impl<'a> Text<'a> {
         Parsed(self, values)
     }
 
-    /// Also records each host's name, if there is a table for them.
+    /// Also tells each host's name, if anyone asks.
     pub(crate) fn fill_hosts<R>(
         &self,
         rows: &mut [R],
-        names: &mut Option<HashMap<HostId, String>>,
+        names: &mut Option<HostNames<'_>>,
         set: impl Fn(&mut R, HostId),
     ) {
         let mut last = None;
         self.indices.fill(rows, |row, place| {
             let id = last.filter(|&(known, _)| known == place).map(|(_, id)| id).unwrap_or_else(|| {
                 let id = HostId::of(self.text(place));
-                names.iter_mut().for_each(|names| _ = names.entry(id).or_insert_with(|| self.text(place).into()));
+                names.iter_mut().for_each(|tell| tell(id, self.text(place)));
                 last.insert((place, id)).1
             });
             set(row, id);

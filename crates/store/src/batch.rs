@@ -59,6 +59,11 @@ impl Batch {
         self.events
     }
 
+    /// Each bucket that has events, and their number.
+    pub fn buckets(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.parts.iter().map(|part| (part.bucket as usize, part.events as usize))
+    }
+
     /// The memory that it holds.
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + self.data.capacity() + self.parts.capacity() * size_of::<Part>()

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// Enough that a bucket of a few billion events still fits the default memory budget.
+/// The unit of parallel work, and so the most threads or shards that an analysis can use.
 pub const BUCKETS: usize = 1024;
 
 /// XXH3-64 of the key's UTF-8 bytes, with seed 0, modulo [`BUCKETS`].

@@ -42,6 +42,8 @@ pub struct Builder {
     by_number: Vec<u32>,
     by_text: HashMap<Box<str>, u32>,
     last: (String, Option<u32>),
+    /// The number of the last [`Streak`], and its place.
+    streak: Option<(u64, u32)>,
 }
 
 impl Builder {
@@ -169,6 +171,20 @@ pub struct Label<'a> {
 }
 
 cell!(Label<'_>, |value, builder| builder.place_of(value.number as usize, || value.text));
+
+/// Text whose rows all come together, as a key's do.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Streak<'a> {
+    /// It changes whenever the text does.
+    pub number: u64,
+    /// The text.
+    pub text: &'a str,
+}
+
+cell!(Streak<'_>, |value, builder| match builder.streak {
+    Some((number, place)) if number == value.number => place,
+    _ => builder.streak.insert((value.number, builder.pages.add_text(value.text))).1,
+});
 
 /// One of many texts that lie end to end. It is looked at only the first time.
 #[derive(Clone, Copy, Debug)]

@@ -21,7 +21,7 @@ pub(crate) const PARTS_FOLDER: &str = "data";
 /// A dataset's folder.
 #[derive(Clone, Debug)]
 pub struct Dataset {
-    root: Root,
+    pub(crate) root: Root,
 }
 
 /// Every table's files. Those of `events` stay in place while this lives.
@@ -62,6 +62,11 @@ impl Dataset {
     /// The dataset's folder.
     pub fn folder(&self) -> &Path {
         self.root.folder()
+    }
+
+    /// Whether it has the file `name`.
+    pub fn has(&self, name: &str) -> bool {
+        self.root.exists(name)
     }
 
     /// The manifest as it is now.

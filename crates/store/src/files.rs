@@ -8,7 +8,10 @@ use std::{
     fs::{self, File, OpenOptions},
     io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
-    sync::atomic::{AtomicU32, Ordering},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicU32, Ordering},
+    },
 };
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -213,10 +216,19 @@ impl Workspace {
         Ok((staged, file))
     }
 
-    /// A file with no name, which goes away when it is closed.
-    pub fn scratch(&self) -> Result<File, Error> {
-        let folder = self.root.path(&self.name());
-        tempfile::tempfile_in(&folder).at(&folder)
+    /// For files that will not be committed.
+    pub fn scratch(&self) -> Scratch {
+        Scratch::new(self.root.folder(), 0)
+    }
+
+    /// Stages the content of one of the dataset's files.
+    pub(crate) fn adopt(&self, name: &str) -> Result<Staged, Error> {
+        let (staged, source) = (Staged(format!("{}/{}.tmp", self.name(), self.unique())), self.root.path(name));
+        let target = self.path(&staged);
+        let copy =
+            |_| fs::copy(&source, &target).and_then(|_| OpenOptions::new().write(true).open(&target)?.sync_all());
+        fs::hard_link(&source, &target).or_else(copy).at(&source)?;
+        Ok(staged)
     }
 
     /// Stages a file with the given content.
@@ -254,6 +266,41 @@ impl Drop for Workspace {
         if !self.root.exists(JOURNAL) {
             let _ = fs::remove_dir_all(self.root.path(&self.name()));
         }
+    }
+}
+
+/// A place for what does not fit in memory. Its files have no names, and go away when they are closed.
+#[derive(Clone)]
+pub struct Scratch {
+    folder: Arc<Path>,
+    room: usize,
+    failure: Arc<OnceLock<io::Error>>,
+}
+
+impl Scratch {
+    pub(crate) fn new(folder: &Path, room: usize) -> Self {
+        Self { folder: folder.into(), room, failure: Arc::default() }
+    }
+
+    /// The bytes that one [`Tape`](crate::Tape) may hold in memory.
+    pub(crate) fn room(&self) -> usize {
+        self.room
+    }
+
+    /// An empty file, beside the dataset or, if that may only be read, in the system's folder for them.
+    pub fn file(&self) -> io::Result<File> {
+        tempfile::tempfile_in(&self.folder).or_else(|error| tempfile::tempfile().map_err(|_| error))
+    }
+
+    pub(crate) fn fail(&self, failure: io::Error) {
+        let _ = self.failure.set(failure);
+    }
+
+    /// Fails if any tape has lost items.
+    pub fn check(&self) -> Result<(), Error> {
+        let explain =
+            |failure: &io::Error| io::Error::new(failure.kind(), format!("cannot use a scratch file: {failure}"));
+        self.failure.get().map(explain).map_or(Ok(()), Err).at(&self.folder)
     }
 }
 

@@ -72,6 +72,7 @@ pub struct Pages {
     dictionary_size: u32,
     range: Option<(i64, i64)>,
     closed: Vec<CompressedPage>,
+    closed_bytes: usize,
     nulls: u64,
     rows: u64,
 }
@@ -109,7 +110,12 @@ impl Pages {
 
     /// The memory held.
     pub(crate) fn bytes(&self) -> usize {
-        self.dictionary.len() + self.closed.iter().map(CompressedPage::compressed_size).sum::<usize>()
+        self.dictionary.len() + self.closed_bytes
+    }
+
+    /// The rows in the pages that are closed.
+    pub(crate) fn closed_rows(&self) -> usize {
+        self.rows as usize
     }
 
     /// Closes the open page, which has `rows` rows.
@@ -151,6 +157,7 @@ impl Pages {
             rep_level_encoding: Encoding::RLE,
             statistics: None,
         };
+        self.closed_bytes += page.buffer().len() + size_of::<CompressedPage>();
         self.closed.push(CompressedPage::new(page, body.len()));
         self.rows += rows as u64;
         self.present.clear();

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use ttlscope_event::{Activity, ByteCount, Facts, Kind, Qtype, Ttl};
 
 use crate::{
-    BUCKETS, Batch, Encoder, Error, Label, RowGroup, RowGroupBuilder, Segment, Staged, Table, TableWriter, Workspace,
+    BUCKETS, Batch, Encoder, Error, RowGroupBuilder, RowGroups, Segment, Staged, Streak, Table, TableWriter, Workspace,
     batch::Part,
     bucket::{bucket_of, ranges_of},
     dataset::PARTS_FOLDER,
@@ -22,6 +22,9 @@ const ROW_GROUP_ROWS: (u64, u64) = (16_384, 131_072);
 
 /// Events are sorted about this many at a time, which a core's cache holds.
 const SORT_ROWS: u64 = 8192;
+
+/// What sorting a bucket takes for each of its events, beside their batches.
+pub const SORT_BYTES_PER_EVENT: usize = size_of::<Numbers>() + 8;
 
 /// Batches, and how they will be cut into row groups.
 pub struct SegmentPlan {
@@ -57,7 +60,7 @@ impl SegmentPlan {
     }
 
     /// Encodes one of the [`row_groups`](Self::row_groups).
-    pub fn encode(&self, buckets: &Range<usize>, encoder: &Encoder<Events>) -> Result<RowGroup, Error> {
+    pub fn encode(&self, buckets: &Range<usize>, encoder: &Encoder<Events>) -> Result<RowGroups, Error> {
         let mut group = encoder.row_group();
         let (mut sorter, mut parts) = (Sorter::default(), Vec::new());
         let first_part = |batch: &Batch| batch.parts.partition_point(|part| (part.bucket as usize) < buckets.start);
@@ -73,6 +76,7 @@ impl SegmentPlan {
             // Each batch gives a few events from a far corner of memory. Touching them all first
             // lets the loads overlap.
             std::hint::black_box(parts.iter().fold(0, |sum, (batch, parts)| sum ^ batch.touch(parts)));
+            sorter.events.reserve_exact(self.bucket_rows[step].iter().sum::<u64>() as usize);
             parts.iter().for_each(|(batch, parts)| sorter.add(batch, parts));
             sorter.write(&mut group);
         }
@@ -110,7 +114,7 @@ struct Sorter<'a> {
     events: Vec<Numbers>,
     sorted: Vec<Numbers>,
     order: Vec<u32>,
-    keys_written: u32,
+    keys_written: u64,
 }
 
 impl<'a> Sorter<'a> {
@@ -164,11 +168,11 @@ impl<'a> Sorter<'a> {
         }
         let (mut previous_key, mut labels) = (None, vec![(None, ABSENT); records.len()]);
         for &(RecordKey { key, qtype, .. }, number, count) in records.iter() {
-            *keys_written += u32::from(previous_key.replace(key) != Some(key));
+            *keys_written += u64::from(previous_key.replace(key) != Some(key));
             let key = str::from_utf8(key)
                 .ok()
                 .filter(|key| !key.is_empty())
-                .map(|text| Label { number: *keys_written, text });
+                .map(|text| Streak { number: *keys_written, text });
             labels[number as usize] = (key, spellings.qtype(qtype));
             let end = next[number as usize] as usize;
             order[end - count as usize..end].sort_by_key(|&index| events[index as usize].facts.ts);
@@ -225,7 +229,7 @@ impl SegmentWriter {
     }
 
     /// Adds the plan's next row group.
-    pub fn append(&mut self, group: RowGroup) -> Result<(), Error> {
+    pub fn append(&mut self, group: RowGroups) -> Result<(), Error> {
         self.0.append(group)
     }
 

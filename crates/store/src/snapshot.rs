@@ -1,6 +1,6 @@
 //! Reads the events of a range of buckets out of every segment.
 
-use std::{ops::Range, path::Path, sync::Arc};
+use std::{ops::Range, sync::Arc};
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Schema};
@@ -14,14 +14,18 @@ use parquet::{
 use ttlscope_event::Timestamp;
 
 use crate::{
-    BUCKETS, Error, Manifest, Segment, Timelines,
+    BUCKETS, Error, HostNames, Manifest, Scratch, Segment, Timelines,
+    arrays::Text,
     bucket::ranges_of,
     error::At,
     files::{Lock, Root},
+    row,
     segment::BUCKET_ROWS_KEY,
 };
 
-const READ_ROWS: usize = 8192;
+const READ_ROWS: usize = 4096;
+/// Footers beyond this much are parsed anew for each range of buckets.
+const KEPT_FOOTER_BYTES: usize = 16 << 20;
 
 /// A dataset's events at one moment.
 pub struct Snapshot {
@@ -33,7 +37,7 @@ pub struct Snapshot {
 }
 
 struct Footer {
-    metadata: ArrowReaderMetadata,
+    metadata: Option<ArrowReaderMetadata>,
     /// The row at which each bucket starts, and then the number of rows.
     bucket_starts: Vec<u32>,
 }
@@ -65,25 +69,30 @@ impl Footer {
         let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), plain.schema().metadata().clone());
         let metadata =
             ArrowReaderMetadata::try_new(parquet, ArrowReaderOptions::new().with_schema(schema.into())).at(&path)?;
-        Ok(Self { metadata, bucket_starts })
+        Ok(Self { metadata: Some(metadata), bucket_starts })
     }
+}
 
-    /// The row groups that hold `rows`, each with the part of it that is wanted.
-    fn row_groups(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
-        let mut end = 0;
-        self.metadata.metadata().row_groups().iter().enumerate().filter_map(move |(index, group)| {
-            let start = end;
-            end += group.num_rows() as usize;
-            (start < rows.end && rows.start < end)
-                .then(|| (index, rows.start.max(start) - start..rows.end.min(end) - start))
-        })
-    }
+/// The row groups that hold `rows`, each with the part of it that is wanted.
+fn row_groups(metadata: &ArrowReaderMetadata, rows: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
+    let mut end = 0;
+    metadata.metadata().row_groups().iter().enumerate().filter_map(move |(index, group)| {
+        let start = end;
+        end += group.num_rows() as usize;
+        (start < rows.end && rows.start < end)
+            .then(|| (index, rows.start.max(start) - start..rows.end.min(end) - start))
+    })
 }
 
 impl Snapshot {
     pub(crate) fn new(root: Root, manifest: Manifest, reading: Lock) -> Result<Self, Error> {
-        let footers =
-            manifest.segments.iter().map(|segment| Footer::read(&root, segment)).collect::<Result<Vec<_>, _>>()?;
+        let (mut footers, mut kept_bytes) = (Vec::new(), 0);
+        for segment in &manifest.segments {
+            let mut footer = Footer::read(&root, segment)?;
+            kept_bytes += footer.metadata.as_ref().map_or(0, |footer| footer.metadata().memory_size());
+            footer.metadata.take_if(|_| kept_bytes > KEPT_FOOTER_BYTES);
+            footers.push(footer);
+        }
         let rows_in = |bucket: usize| {
             footers
                 .iter()
@@ -109,36 +118,63 @@ impl Snapshot {
         ranges_of(&self.bucket_rows, buckets, rows)
     }
 
-    /// Loads the events of `buckets` that lie in `window`.
-    pub fn load(&self, buckets: Range<usize>, window: &Range<Timestamp>) -> Result<Timelines, Error> {
-        self.load_with(buckets, window, false)
+    /// Part `index` of `count` that cover all buckets, each with about as many events.
+    pub fn share(&self, index: usize, count: usize) -> Range<usize> {
+        let start = |part: usize| {
+            let (before, mut rows) = (u128::from(self.manifest.rows()) * part as u128 / count as u128, 0);
+            let is_before = |&&more: &&u64| {
+                rows += u128::from(more);
+                rows <= before
+            };
+            if part == 0 { 0 } else { self.bucket_rows.iter().take_while(is_before).count() }
+        };
+        start(index)..start(index + 1)
     }
 
-    /// As [`load`](Self::load), and keeps the names of the hosts.
-    pub fn sample(&self, buckets: Range<usize>, window: &Range<Timestamp>) -> Result<Timelines, Error> {
-        self.load_with(buckets, window, true)
+    /// A place beside the dataset for tapes that each hold up to `room` bytes in memory.
+    pub fn scratch(&self, room: usize) -> Scratch {
+        Scratch::new(self.root.folder(), room)
     }
 
-    fn load_with(
+    /// Adds the events of `buckets` that lie in `window` to `timelines`.
+    pub fn load(
         &self,
         buckets: Range<usize>,
         window: &Range<Timestamp>,
-        keeps_host_names: bool,
-    ) -> Result<Timelines, Error> {
-        let mut timelines = Timelines::with_capacity(self.rows(buckets.clone()) as usize, keeps_host_names);
-        self.scan(0..self.footers.len(), buckets, window, |batch, path| {
-            timelines.add(batch, window).map_err(|cause| Error::damaged(path, cause))
-        })?;
-        Ok(timelines)
+        timelines: &mut Timelines,
+        mut names: Option<HostNames<'_>>,
+    ) -> Result<(), Error> {
+        timelines.reserve(self.rows(buckets.clone()) as usize, READ_ROWS);
+        self.scan(0..self.footers.len(), buckets, window, |batch| {
+            let keys = Text::of(batch, "key")?;
+            let key = |place: Option<i32>| place.map_or("", |place| keys.text(place));
+            timelines.add(|rows| row::read(batch, rows, &mut names), (|row| keys.indices.get(row), key), window)
+        })
+    }
+
+    /// Tells `names` the hosts of the events in `buckets`.
+    pub fn hosts(&self, buckets: Range<usize>, window: &Range<Timestamp>, names: HostNames<'_>) -> Result<(), Error> {
+        self.skim(0..self.footers.len(), buckets, window, Some(names))
     }
 
     /// Reads every event of one of the manifest's segments, and returns their number.
     pub fn verify(&self, segment: usize) -> Result<u64, Error> {
-        let window = Timestamp::MIN..Timestamp::MAX;
-        self.scan(segment..segment + 1, 0..BUCKETS, &window, |batch, path| {
-            Timelines::with_capacity(0, false).add(batch, &window).map_err(|cause| Error::damaged(path, cause))
-        })?;
+        self.skim(segment..segment + 1, 0..BUCKETS, &(Timestamp::MIN..Timestamp::MAX), None)?;
         Ok(self.manifest.segments[segment].rows)
+    }
+
+    fn skim(
+        &self,
+        segments: Range<usize>,
+        buckets: Range<usize>,
+        window: &Range<Timestamp>,
+        mut names: Option<HostNames<'_>>,
+    ) -> Result<(), Error> {
+        let mut rows = Vec::new();
+        self.scan(segments, buckets, window, |batch| {
+            rows.clear();
+            Text::of(batch, "key").and_then(|_| row::read(batch, &mut rows, &mut names))
+        })
     }
 
     fn scan(
@@ -146,7 +182,7 @@ impl Snapshot {
         segments: Range<usize>,
         buckets: Range<usize>,
         window: &Range<Timestamp>,
-        mut visit: impl FnMut(&RecordBatch, &Path) -> Result<(), Error>,
+        mut visit: impl FnMut(&RecordBatch) -> Result<(), String>,
     ) -> Result<(), Error> {
         for (segment, footer) in self.manifest.segments[segments.clone()].iter().zip(&self.footers[segments]) {
             let rows = footer.bucket_starts[buckets.start] as usize..footer.bucket_starts[buckets.end] as usize;
@@ -154,23 +190,26 @@ impl Snapshot {
                 continue;
             }
             let path = self.root.path(&segment.name);
+            let reread = || Footer::read(&self.root, segment).map(|footer| footer.metadata);
+            let Some(metadata) = footer.metadata.clone().map_or_else(reread, |kept| Ok(Some(kept)))? else { continue };
             // A reader each: a batch that spanned two row groups would lose their dictionaries.
-            for (group, part) in footer.row_groups(rows) {
+            for (group, part) in row_groups(&metadata, rows) {
                 let file = self.root.open(&segment.name)?;
-                let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, footer.metadata.clone());
+                let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata.clone());
                 // A column of nothing but nulls costs as much to read as any other.
-                let columns = footer.metadata.metadata().row_group(group).columns().iter().enumerate();
+                let columns = metadata.metadata().row_group(group).columns().iter().enumerate();
                 let used = columns.filter(|(_, column)| {
                     column.statistics().and_then(|known| known.null_count_opt()) != Some(column.num_values() as u64)
                 });
-                let mask = ProjectionMask::leaves(footer.metadata.parquet_schema(), used.map(|(index, _)| index));
+                let mask = ProjectionMask::leaves(metadata.parquet_schema(), used.map(|(index, _)| index));
                 let builder = builder
                     .with_projection(mask)
                     .with_row_groups(vec![group])
                     .with_offset(part.start)
                     .with_limit(part.len());
                 for batch in builder.with_batch_size(READ_ROWS).build().at(&path)? {
-                    visit(&batch.map_err(|error| Error::damaged(&path, error))?, &path)?;
+                    let visited = batch.map_err(|error| error.to_string()).and_then(|batch| visit(&batch));
+                    visited.map_err(|cause| Error::damaged(&path, cause))?;
                 }
             }
         }

@@ -1,57 +1,13 @@
-//! Turns rows of `events/` back into values, grouped by record.
+//! The events of some buckets, grouped by record.
 
-use std::{
-    net::IpAddr,
-    num::{NonZeroI32, NonZeroI64, NonZeroU64},
-    ops::Range,
-};
+use std::{cmp::Reverse, collections::BinaryHeap, num::NonZeroI64, ops::Range};
 
-use arrow_array::{
-    RecordBatch,
-    types::{Float64Type, Int32Type, Int64Type, TimestampMicrosecondType},
-};
-use foldhash::HashMap;
-use ttlscope_event::{
-    ByteCount, Event, EventSink, Facts, Host, Kind, Phase, Qtype, Timestamp, Ttl, Word, rcode_from_name,
-};
-use xxhash_rust::xxh3::xxh3_64;
+use ttlscope_event::{Kind, Qtype, Timestamp, Word};
 
-use crate::{
-    arrays::{Text, Values, fill_flags},
-    bucket_of,
-};
+use crate::{Error, Items, Reel, Row, Scratch, Tape, bucket_of};
 
-/// Stands for a client or server. It is the same in every run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct HostId(NonZeroU64);
-
-impl HostId {
-    /// The id of a host as the `client` and `server` columns spell it.
-    pub fn of(host: &str) -> Self {
-        Self(NonZeroU64::new(xxh3_64(host.as_bytes())).unwrap_or(NonZeroU64::MAX))
-    }
-
-    /// The id as a number, which is never 0.
-    pub fn number(self) -> u64 {
-        self.0.get()
-    }
-
-    /// The id of a host as a user spells it.
-    pub fn parse(host: &str) -> Self {
-        host.parse::<IpAddr>().map_or_else(|_| Self::of(host), |address| Self::of(&address.to_string()))
-    }
-}
-
-/// An event without its key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Row {
-    /// All but the hosts.
-    pub facts: Facts,
-    /// Who asked.
-    pub client: Option<HostId>,
-    /// Who was asked.
-    pub server: Option<HostId>,
-}
+/// What the rows and keys in memory may take, in units of the scratch's room.
+const ROOMS: usize = 3;
 
 /// What identifies a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -70,7 +26,7 @@ pub struct Timeline<'a> {
     /// The record.
     pub id: RecordId<'a>,
     /// Its events.
-    pub rows: &'a [Row],
+    pub rows: Reel<'a, Row>,
 }
 
 /// Consecutive rows of one record.
@@ -82,126 +38,216 @@ struct Run {
     rows: Range<usize>,
 }
 
-/// The events of some buckets.
-pub struct Timelines {
+/// Events in memory, as they were read.
+#[derive(Default)]
+struct Held {
     rows: Vec<Row>,
     runs: Vec<Run>,
     keys: String,
-    /// Kept only on request: there can be millions.
-    host_names: Option<HashMap<HostId, String>>,
+}
+
+/// Loads that did not fit in memory. Each is in order of its records.
+struct Spilled {
+    rows: Tape<Row>,
+    /// A [`Heading`] for each run.
+    headings: Tape<i64>,
+    /// The rows and the headings of each load.
+    loads: Vec<(Range<usize>, Range<usize>)>,
+}
+
+/// A spilled run. The fields are in the order by which runs are merged.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Heading {
+    record: (u16, Kind, String, Option<Qtype>),
+    load: usize,
+    rows: usize,
+}
+
+/// Puts together the runs of one record.
+struct Joiner {
+    rows: Tape<Row>,
+    last: Option<Row>,
+    is_sorted: bool,
+}
+
+/// The events that a [`Snapshot`](crate::Snapshot) has loaded. Its buffers serve load after load.
+pub struct Timelines {
+    scratch: Scratch,
+    held: Held,
+    spilled: Spilled,
+    joiner: Joiner,
+}
+
+impl Held {
+    fn id(&self, run: &Run) -> RecordId<'_> {
+        RecordId { kind: run.kind, key: &self.keys[run.key.clone()], qtype: run.qtype }
+    }
+
+    fn sort(&mut self) {
+        let mut runs = std::mem::take(&mut self.runs);
+        runs.iter().for_each(|run| self.rows[run.rows.clone()].sort());
+        let start = |run: &Run| self.rows[run.rows.start].facts.ts;
+        runs.sort_by(|a, b| {
+            a.bucket.cmp(&b.bucket).then_with(|| self.id(a).cmp(&self.id(b))).then_with(|| start(a).cmp(&start(b)))
+        });
+        self.runs = runs;
+    }
+
+    fn clear(&mut self) {
+        self.rows.clear();
+        self.runs.clear();
+        self.keys.clear();
+    }
+}
+
+impl Spilled {
+    fn take(&mut self, held: &mut Held) {
+        let start = (self.rows.len(), self.headings.len());
+        held.sort();
+        for run in &held.runs {
+            let (key, qtype) =
+                (&held.keys.as_bytes()[run.key.clone()], run.qtype.map_or(0, |qtype| i64::from(qtype.0) + 1));
+            [run.kind as i64, qtype, run.rows.len() as i64, key.len() as i64]
+                .into_iter()
+                .for_each(|word| self.headings.push(word));
+            for piece in key.chunks(8) {
+                self.headings
+                    .push(i64::from_le_bytes(std::array::from_fn(|index| piece.get(index).copied().unwrap_or(0))));
+            }
+            held.rows[run.rows.clone()].iter().for_each(|&row| self.rows.push(row));
+        }
+        self.loads.push((start.0..self.rows.len(), start.1..self.headings.len()));
+        held.clear();
+    }
+
+    fn heading(words: &mut Items<'_, i64>, load: usize) -> Option<Reverse<Heading>> {
+        let [kind, qtype, rows, length] = [words.next()?, words.next()?, words.next()?, words.next()?];
+        let bytes = words.take((length as usize).div_ceil(8)).flat_map(i64::to_le_bytes).take(length as usize);
+        let key = String::from_utf8(bytes.collect()).ok()?;
+        let qtype = NonZeroI64::new(qtype).map(|qtype| Qtype((qtype.get() - 1) as u16));
+        let record = (bucket_of(&key) as u16, *Kind::ALL.get(kind as usize)?, key, qtype);
+        Some(Reverse(Heading { record, load, rows: rows as usize }))
+    }
+
+    fn for_each(&self, joiner: &mut Joiner, visit: &mut dyn FnMut(Timeline<'_>)) {
+        let mut rows = self.rows.readers(self.loads.iter().map(|load| load.0.clone()));
+        let mut headings = self.headings.readers(self.loads.iter().map(|load| load.1.clone()));
+        let mut next: BinaryHeap<_> =
+            headings.iter_mut().enumerate().filter_map(|(load, words)| Self::heading(words, load)).collect();
+        while let Some(Reverse(Heading { record, load, rows: count })) = next.pop() {
+            rows[load].by_ref().take(count).for_each(|row| joiner.push(row));
+            next.extend(Self::heading(&mut headings[load], load));
+            if next.peek().is_none_or(|next| next.0.record != record) {
+                joiner.finish(RecordId { kind: record.1, key: &record.2, qtype: record.3 }, visit);
+            }
+        }
+    }
+}
+
+impl Joiner {
+    #[inline]
+    fn push(&mut self, row: Row) {
+        self.is_sorted &= self.last.replace(row).is_none_or(|last| last <= row);
+        self.rows.push(row);
+    }
+
+    fn finish(&mut self, id: RecordId<'_>, visit: &mut dyn FnMut(Timeline<'_>)) {
+        if !self.is_sorted {
+            self.rows.sort_by_key(|row| *row);
+        }
+        visit(Timeline { id, rows: self.rows.reel() });
+        self.rows.clear();
+        (self.last, self.is_sorted) = (None, true);
+    }
 }
 
 impl Timelines {
-    pub(crate) fn with_capacity(rows: usize, keeps_host_names: bool) -> Self {
+    /// No events yet. What does not fit a few times the room of `scratch` will go to it.
+    pub fn new(scratch: &Scratch) -> Self {
         Self {
-            rows: Vec::with_capacity(rows),
-            runs: Vec::new(),
-            keys: String::new(),
-            host_names: keeps_host_names.then(HashMap::default),
+            scratch: scratch.clone(),
+            held: Held::default(),
+            spilled: Spilled { rows: Tape::new(scratch), headings: Tape::new(scratch), loads: Vec::new() },
+            joiner: Joiner { rows: Tape::new(scratch), last: None, is_sorted: true },
         }
     }
 
-    /// The names of the hosts, if these events came from [`Snapshot::sample`](crate::Snapshot::sample).
-    pub fn host_names(&self) -> impl Iterator<Item = (HostId, &str)> {
-        self.host_names.iter().flatten().map(|(&id, name)| (id, name.as_str()))
-    }
-
-    /// Hands every event to `sink`. Its hosts are there if these events came from a sample.
-    pub fn replay(mut self, sink: &mut impl EventSink) {
-        let names = self.host_names.take().unwrap_or_default();
-        let host = |id: Option<HostId>| names.get(&id?).map(|name| name.parse().map_or(Host::Name(name), Host::Ip));
-        self.for_each(|Timeline { id, rows }| {
-            rows.iter().for_each(|row| {
-                sink.push(&Event { key: id.key, client: host(row.client), server: host(row.server), facts: row.facts })
-            });
-        });
-    }
-
-    /// Visits each record, by bucket, kind, key and type. That order, and the order of a record's
-    /// events, depend on the events alone.
-    pub fn for_each(&mut self, mut visit: impl FnMut(Timeline<'_>)) {
-        let Self { rows, runs, keys, .. } = self;
-        let id = |run: &Run| RecordId { kind: run.kind, key: &keys[run.key.clone()], qtype: run.qtype };
-        runs.sort_by(|a, b| a.bucket.cmp(&b.bucket).then_with(|| id(a).cmp(&id(b))));
-        let mut joined = Vec::new();
-        for record in runs.chunk_by(|a, b| id(a) == id(b)) {
-            let events = if let [run] = record {
-                &mut rows[run.rows.clone()]
-            } else {
-                joined.clear();
-                record.iter().for_each(|run| joined.extend_from_slice(&rows[run.rows.clone()]));
-                &mut joined[..]
-            };
-            events.sort();
-            visit(Timeline { id: id(&record[0]), rows: events });
+    /// Visits each record, by bucket, kind, key and type, and forgets it. That order, and the order
+    /// of a record's events, depend on the events alone.
+    pub fn drain(&mut self, mut visit: impl FnMut(Timeline<'_>)) -> Result<(), Error> {
+        let Self { scratch, held, spilled, joiner } = self;
+        if spilled.loads.is_empty() {
+            held.sort();
+            for record in held.runs.chunk_by(|a, b| held.id(a) == held.id(b)) {
+                if let [run] = record {
+                    visit(Timeline { id: held.id(run), rows: held.rows[run.rows.clone()].into() });
+                } else {
+                    record.iter().flat_map(|run| &held.rows[run.rows.clone()]).for_each(|&row| joiner.push(row));
+                    joiner.finish(held.id(&record[0]), &mut visit);
+                }
+            }
+        } else {
+            spilled.take(held);
+            // The visitor's own tapes are about to need the memory.
+            *held = Held::default();
+            spilled.for_each(joiner, &mut visit);
+            *spilled = Self::new(scratch).spilled;
         }
+        held.clear();
+        scratch.check()
     }
 
-    pub(crate) fn add(&mut self, batch: &RecordBatch, window: &Range<Timestamp>) -> Result<(), String> {
-        let first = self.rows.len();
-        let (kinds, keys) = (Text::of(batch, "kind")?.parsed(Kind::from_word), Text::of(batch, "key")?);
-        let times = Values::of::<TimestampMicrosecondType>(batch, "ts")?;
-        if times.values.len() != batch.num_rows() || kinds.0.indices.values.len() != batch.num_rows() {
-            return Err("its events have no time or no kind".into());
-        }
-        self.rows.extend(times.values.iter().map(|&micros| {
-            let ts = Timestamp::from_micros(micros).unwrap_or(Timestamp::MAX);
-            Row { facts: Facts::new(ts, Kind::Dns, Phase::Request), client: None, server: None }
-        }));
-        let rows = &mut self.rows[first..];
-        kinds.fill(rows, |row, kind| row.facts.kind = kind);
-        Text::of(batch, "event")?.parsed(Phase::from_word).fill(rows, |row, phase| row.facts.phase = phase);
-        Text::of(batch, "qtype")?.parsed(Qtype::from_name).fill(rows, |row, qtype| row.facts.qtype = Some(qtype));
-        Text::of(batch, "side")?.parsed(Word::from_word).fill(rows, |row, side| row.facts.side = Some(side));
-        Text::of(batch, "status")?.parsed(rcode_from_name).fill(rows, |row, status| row.facts.status = Some(status));
-        Text::of(batch, "answer_kind")?
-            .parsed(Word::from_word)
-            .fill(rows, |row, kind| row.facts.answer_kind = Some(kind));
-        Text::of(batch, "cache_status")?
-            .parsed(Word::from_word)
-            .fill(rows, |row, status| row.facts.cache_status = Some(status));
-        Values::of::<Float64Type>(batch, "ttl")?.fill(rows, |row, ttl| row.facts.ttl = Ttl::from_seconds(ttl));
-        Values::of::<Int64Type>(batch, "version")?
-            .fill(rows, |row, version| row.facts.version = NonZeroI64::new(version));
-        Values::of::<Int32Type>(batch, "answer_member")?
-            .fill(rows, |row, member| row.facts.member = NonZeroI32::new(member));
-        Values::of::<Int64Type>(batch, "bytes")?
-            .fill(rows, |row, bytes| row.facts.bytes = Some(ByteCount::new(bytes as u64)));
-        Values::of::<Int32Type>(batch, "txid")?.fill(rows, |row, txid| row.facts.txid = Some(txid as u16));
-        fill_flags(batch, "no_cache", rows, |row, no_cache| row.facts.no_cache = no_cache)?;
-        fill_flags(batch, "rd", rows, |row, rd| row.facts.rd = rd)?;
-        fill_flags(batch, "aa", rows, |row, aa| row.facts.aa = aa)?;
-        let names = &mut self.host_names;
-        Text::of(batch, "client")?.fill_hosts(rows, names, |row, id| row.client = Some(id));
-        Text::of(batch, "server")?.fill_hosts(rows, names, |row, id| row.server = Some(id));
+    pub(crate) fn reserve(&mut self, rows: usize, batch_rows: usize) {
+        self.held.rows.reserve_exact(rows.min(ROOMS * self.scratch.room() / size_of::<Row>() + batch_rows));
+    }
 
+    /// Adds the rows that `read` appends, and that lie in `window`. `key` gives each one's key, and
+    /// `place` a number that stands for it.
+    pub(crate) fn add<'a, P: PartialEq + Copy>(
+        &mut self,
+        read: impl FnOnce(&mut Vec<Row>) -> Result<(), String>,
+        (place, key): (impl Fn(usize) -> P, impl Fn(P) -> &'a str),
+        window: &Range<Timestamp>,
+    ) -> Result<(), String> {
+        let (first, held) = (self.held.rows.len(), &mut self.held);
+        read(&mut held.rows)?;
         let (mut current, mut kept) = (None, first);
-        for index in 0..batch.num_rows() {
-            let Facts { ts, kind, qtype, .. } = self.rows[first + index].facts;
-            if !window.contains(&ts) {
+        for index in first..held.rows.len() {
+            let (facts, place) = (&held.rows[index].facts, place(index - first));
+            let (kind, qtype) = (facts.kind, facts.qtype);
+            if !window.contains(&facts.ts) {
                 continue;
             }
-            let place = keys.indices.get(index);
-            if current.replace((kind, place, qtype)) != Some((kind, place, qtype)) {
-                let (key, start) = (place.map_or("", |place| keys.text(place)), self.keys.len());
-                self.keys.push_str(key);
-                self.runs.push(Run {
+            let before = current.replace((kind, place, qtype));
+            // A record goes on from the batch before.
+            let goes_on =
+                || held.runs.last().is_some_and(|run| held.id(run) == RecordId { kind, key: key(place), qtype });
+            if before != current && (before.is_some() || !goes_on()) {
+                let (key, start) = (key(place), held.keys.len());
+                held.keys.push_str(key);
+                held.runs.push(Run {
                     bucket: bucket_of(key) as u16,
                     kind,
                     qtype,
-                    key: start..self.keys.len(),
+                    key: start..held.keys.len(),
                     rows: kept..kept,
                 });
             }
-            if kept != first + index {
-                self.rows[kept] = self.rows[first + index];
+            if kept != index {
+                held.rows[kept] = held.rows[index];
             }
             kept += 1;
-            if let Some(run) = self.runs.last_mut() {
+            if let Some(run) = held.runs.last_mut() {
                 run.rows.end = kept;
             }
         }
-        self.rows.truncate(kept);
+        held.rows.truncate(kept);
+        // Runs and keys count twice, for their vectors' growth and for sorting.
+        if size_of_val(&held.rows[..]) + 2 * (size_of_val(&held.runs[..]) + held.keys.len())
+            > ROOMS * self.scratch.room()
+        {
+            self.spilled.take(held);
+        }
         Ok(())
     }
 }

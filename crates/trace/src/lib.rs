@@ -23,4 +23,7 @@ pub use error::{Cut, FormatError};
 pub use options::{CodePage, DateOrder, Decimal, Field, Format, Options, TimeUnit, Zone, one_of};
 pub use reader::{Account, Chunk, Deferred, Reader, Sequel};
 pub use source::Source;
-pub use text::ttl_table::key_ttls;
+pub use text::{
+    probes::{ProbeLine, ProbeRow, probe_lines},
+    ttl_table::key_ttls,
+};

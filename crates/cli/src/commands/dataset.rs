@@ -30,13 +30,17 @@ pub fn ingest(args: &IngestArgs, common: &Common) -> Outcome {
 
 pub fn analyze(args: &AnalyzeArgs, common: &Common) -> Outcome {
     let (dataset, options) = (&args.of.dataset, analyze_options(&args.analysis)?);
-    let summary = ttlscope_pipeline::analyze(dataset, &options, common.resources(), &Bar::for_events())?;
-    // A page that is there must not go on showing the last analysis.
-    let page = dataset
-        .join(ttlscope_store::tables::REPORT)
-        .exists()
-        .then(|| ttlscope_pipeline::report(dataset))
-        .transpose()?;
+    if let Some(shard) = args.shard {
+        let done = ttlscope_pipeline::analyze_shard(dataset, shard, &options, common.resources(), &Bar::for_events())?;
+        let line = format!("Analyzed shard {}/{}: {} events.", done.shard, done.shards, count(done.events));
+        return common.print(&done, || vec![line]).map(|()| Status::Done);
+    }
+    let summary = if args.merge {
+        ttlscope_pipeline::merge_shards(dataset, args.analysis.has_any().then_some(&options), common.resources())?
+    } else {
+        ttlscope_pipeline::analyze(dataset, &options, common.resources(), &Bar::for_events())?
+    };
+    let page = ttlscope_pipeline::refresh_report(dataset)?;
     common.print(&summary, || summary::describe(&summary, dataset, page.as_deref())).map(|()| Status::Done)
 }
 

@@ -3,6 +3,7 @@
 mod dataset;
 mod model;
 mod network;
+mod probe;
 #[cfg(feature = "sql")]
 mod query;
 mod simulate;
@@ -16,6 +17,7 @@ pub use self::{
     dataset::{analyze, ingest, report, run},
     model::model,
     network::network,
+    probe::{collect, estimate},
     simulate::simulate,
     synth::synth,
     upkeep::{compact, prune, status},

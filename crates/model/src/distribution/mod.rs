@@ -5,7 +5,7 @@ mod text;
 
 use std::sync::Arc;
 
-pub(crate) use self::shape::{Atoms, Polyline, Shape};
+pub(crate) use self::shape::{Atoms, Polyline, Shape, normal_density};
 use crate::{Error, numeric::invert};
 
 /// The distribution of a duration in seconds.

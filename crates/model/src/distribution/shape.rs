@@ -120,7 +120,7 @@ fn normal_tail(z: f64) -> f64 {
     0.5 * erfc(z / SQRT_2)
 }
 
-fn normal_density(z: f64) -> f64 {
+pub(crate) fn normal_density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / TAU.sqrt()
 }
 

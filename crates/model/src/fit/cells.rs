@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use super::Discrepancy;
+use super::{Discrepancy, search::Vector, slopes::survival_and_slopes};
 use crate::{Distribution, GapStatistics, Gaps, gaps::bin_end};
 
 /// From this many ticks on, the survival at mid-tick is as good as its mean over the tick.
@@ -119,6 +119,31 @@ impl Cells {
             _ => probability.max(start * 1e-17).ln(),
         }));
         logs.iter().zip(&self.counts).filter(|&(_, &count)| count > 0.0).map(|(log, count)| log * count).sum()
+    }
+
+    /// Writes the derivatives of each occupied cell's log-probability by the first `size` parameters,
+    /// in one pass. Returns false where the formulas do not hold: within the clock's first ticks, and
+    /// for a probability that rounding has swamped.
+    pub(super) fn scores(&self, model: &Distribution, size: usize, scores: &mut [Vector]) -> bool {
+        if self.ends.first().is_some_and(|&end| end < SMOOTH_TICKS) {
+            return false;
+        }
+        let (width, mut before, mut slopes_before) = (self.tick as f64 / 1e6, 1.0, Vector::default());
+        for (cell, (score, &count)) in scores.iter_mut().zip(&self.counts).enumerate() {
+            let mut slopes = Vector::default();
+            let at_end = |&end: &u64| survival_and_slopes(model, (end as f64 + 0.5) * width, &mut slopes);
+            let after = self.ends.get(cell).map_or(0.0, at_end);
+            if count > 0.0 {
+                let is_resolved = before > UNDERFLOW && before - after > 1e-9 * before;
+                let inverse = 1.0 / (before - after);
+                (0..size).for_each(|index| score[index] = (slopes_before[index] - slopes[index]) * inverse);
+                if !is_resolved || score[..size].iter().any(|part| !part.is_finite()) {
+                    return false;
+                }
+            }
+            (before, slopes_before) = (after, slopes);
+        }
+        true
     }
 
     pub(super) fn discrepancy(&self, model: &Distribution, parameters: f64) -> Discrepancy {

@@ -12,7 +12,7 @@ const MAX_PHASES: usize = 5;
 const GAPS_PER_PHASE: u64 = 50;
 
 fn logarithm(start: f64, min: f64, max: f64) -> Parameter {
-    Parameter { start: start.clamp(min, max).ln(), min: min.ln(), max: max.ln() }
+    Parameter { start: start.clamp(min, max).ln(), min: min.ln(), max: max.ln(), unit: 1.0 }
 }
 
 /// From well under a microsecond to decades.
@@ -60,7 +60,7 @@ pub(super) fn fit(
         Family::Exponential => plain(&[time(mean)], &|p| Shape::Exponential { mean: p[0].exp() }),
         Family::Normal => {
             let sd = statistics.sd.unwrap_or(0.0).max(floor);
-            let centre = Parameter { start: 0.0, min: -20.0, max: 20.0 };
+            let centre = Parameter { start: 0.0, min: -20.0, max: 20.0, unit: sd };
             plain(&[centre, time(sd)], &|p| Shape::Normal { mean: mean + sd * p[0], sd: p[1].exp() })
         }
         Family::LogNormal => {
@@ -112,12 +112,15 @@ fn mixture(phases: usize, gaps: &Gaps, floor: f64, cells: &Cells) -> Option<Opti
     }
     let odds = weights[1..].iter().map(|weight| logarithm(weight / weights[0], 1e-9, 1e9));
     let parameters: Vec<Parameter> = means.iter().map(|&mean| time(mean)).chain(odds).collect();
-    search(cells, &parameters, |p| {
+    let mut best = search(cells, &parameters, |p| {
         let odds = [1.0].into_iter().chain(p[phases..].iter().map(|log| log.exp()));
         let mut mixture: Vec<(f64, f64)> = odds.zip(p[..phases].iter().map(|log| log.exp())).collect();
         let total: f64 = mixture.iter().map(|phase| phase.0).sum();
         mixture.iter_mut().for_each(|phase| phase.0 /= total);
-        mixture.sort_by(|a, b| a.1.total_cmp(&b.1));
         Shape::Mixture(mixture).into()
-    })
+    })?;
+    if let Shape::Mixture(phases) = &mut best.distribution.shape {
+        phases.sort_by(|a, b| a.1.total_cmp(&b.1));
+    }
+    Some(best)
 }

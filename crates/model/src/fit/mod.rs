@@ -3,6 +3,7 @@
 mod cells;
 mod families;
 mod search;
+mod slopes;
 
 use self::{cells::Cells, search::Optimum};
 use crate::{Distribution, Gaps};

@@ -15,7 +15,7 @@ const DIFFERENCE_STEP: f64 = 1e-6;
 /// Parameters are logarithms, so this is a factor of 7 in one step.
 const MAX_STEP: f64 = 2.0;
 
-type Vector = [f64; MAX_PARAMETERS];
+pub(super) type Vector = [f64; MAX_PARAMETERS];
 type Matrix = [Vector; MAX_PARAMETERS];
 
 #[derive(Clone, Copy)]
@@ -23,6 +23,8 @@ pub(super) struct Parameter {
     pub(super) start: f64,
     pub(super) min: f64,
     pub(super) max: f64,
+    /// Turns the derivative that `slopes` gives into the one by this parameter.
+    pub(super) unit: f64,
 }
 
 #[derive(Clone)]
@@ -63,12 +65,21 @@ pub(super) fn search(
 
     for _ in 0..MAX_ITERATIONS {
         let mut gradient = [0.0; MAX_PARAMETERS];
-        for index in 0..size {
-            let mut nudged = point;
-            nudged[index] += DIFFERENCE_STEP;
-            gradient[index] = (evaluate(&nudged, &mut nudged_logs) - value) / DIFFERENCE_STEP;
-            for (score, (after, before)) in scores.iter_mut().zip(nudged_logs.iter().zip(&logs)) {
-                score[index] = (after - before) / DIFFERENCE_STEP;
+        if cells.scores(&build(&point[..size]), size, &mut scores) {
+            for (score, count) in scores.iter_mut().zip(&cells.counts).filter(|(_, count)| **count > 0.0) {
+                for (index, parameter) in parameters.iter().enumerate() {
+                    score[index] *= parameter.unit;
+                    gradient[index] += count * score[index];
+                }
+            }
+        } else {
+            for index in 0..size {
+                let mut nudged = point;
+                nudged[index] += DIFFERENCE_STEP;
+                gradient[index] = (evaluate(&nudged, &mut nudged_logs) - value) / DIFFERENCE_STEP;
+                for (score, (after, before)) in scores.iter_mut().zip(nudged_logs.iter().zip(&logs)) {
+                    score[index] = (after - before) / DIFFERENCE_STEP;
+                }
             }
         }
         let is_fresh = last_step.is_none();

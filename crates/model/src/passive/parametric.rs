@@ -37,7 +37,7 @@ impl Renewal {
     }
 
     /// The chance of no update within `x` of a random instant.
-    #[inline]
+    #[inline(always)]
     fn quiet(&self, x: f64) -> f64 {
         let base = (1.0 + self.shape * self.rate * x).max(0.0);
         match self.shape {
@@ -52,7 +52,7 @@ impl Renewal {
     }
 
     /// G(x): the chance of an update within `x` of a random instant.
-    #[inline]
+    #[inline(always)]
     pub(super) fn within(&self, x: f64) -> f64 {
         let expected = self.rate * x;
         if expected < 1e-4 { expected * (1.0 - 0.5 * (1.0 + self.shape) * expected) } else { 1.0 - self.quiet(x) }
@@ -105,22 +105,50 @@ struct Run {
 }
 
 impl Run {
-    /// Given that an update fell in the gap before it. Looking no further back is exact for Poisson
-    /// updates, and nearly so for other renewal processes.
-    fn log_probability(&self, model: &Renewal) -> f64 {
-        if model.shape == 0.0 {
-            return -model.rate * self.seen_until
-                + if self.replaced_within.is_finite() { model.within(self.replaced_within).ln() } else { 0.0 };
-        }
+    /// The chance of this run, and that of the update in the gap before it, on which it is conditioned.
+    /// Looking no further back is exact for Poisson updates, and nearly so for other renewal processes.
+    #[inline(always)]
+    fn chances(&self, model: &Renewal) -> (f64, f64) {
         let appeared = self.appeared_within;
-        let lasts = |x: f64| match x {
-            f64::INFINITY => 0.0,
-            _ if appeared.is_infinite() => model.quiet(x),
-            _ => model.quiet(x) - model.quiet(x + appeared),
-        };
         let given = if appeared.is_infinite() { 1.0 } else { model.within(appeared) };
-        let until_seen = if self.seen_until == 0.0 { given } else { lasts(self.seen_until) };
-        ((until_seen - lasts(self.seen_until + self.replaced_within)).max(1e-300) / given).ln()
+        let until_seen = if self.seen_until == 0.0 { given } else { self.lasts(self.seen_until, model) };
+        ((until_seen - self.lasts(self.seen_until + self.replaced_within, model)).max(1e-300), given)
+    }
+
+    #[inline(always)]
+    fn lasts(&self, x: f64, model: &Renewal) -> f64 {
+        match x {
+            f64::INFINITY => 0.0,
+            _ if self.appeared_within.is_infinite() => model.quiet(x),
+            _ => model.quiet(x) - model.quiet(x + self.appeared_within),
+        }
+    }
+}
+
+/// A sum of logarithms. Most terms are multiplied up instead, since a logarithm costs more than all
+/// the rest of a run.
+struct LogSum {
+    sum: f64,
+    product: f64,
+}
+
+impl LogSum {
+    const ZERO: Self = Self { sum: 0.0, product: 1.0 };
+    const SAFE: std::ops::Range<f64> = 1e-100..1e100;
+
+    #[inline(always)]
+    fn add(&mut self, count: f64, value: f64) {
+        if count == 1.0 && Self::SAFE.contains(&(self.product * value)) {
+            self.product *= value;
+        } else if count == 1.0 && Self::SAFE.contains(&value) {
+            *self = Self { sum: self.total(), product: value };
+        } else {
+            self.sum += count * value.ln();
+        }
+    }
+
+    fn total(&self) -> f64 {
+        self.sum + self.product.ln()
     }
 }
 
@@ -176,8 +204,36 @@ impl Likelihood {
     }
 
     fn at(&self, shape: f64, log_rate: f64) -> f64 {
-        let model = Renewal { shape, rate: log_rate.exp() };
-        self.runs.iter().map(|run| run.count * run.log_probability(&model)).sum()
+        let rate = log_rate.exp();
+        // Each usual shape gets a loop of its own, with its formula chosen beforehand.
+        match shape {
+            0.0 => {
+                let (model, mut logs) = (Renewal::poisson(rate), LogSum::ZERO);
+                for run in &self.runs {
+                    logs.sum -= run.count * rate * run.seen_until;
+                    if run.replaced_within.is_finite() {
+                        logs.add(run.count, model.within(run.replaced_within));
+                    }
+                }
+                logs.total()
+            }
+            -1.0 => self.of(Renewal { shape: -1.0, rate }),
+            -0.5 => self.of(Renewal { shape: -0.5, rate }),
+            0.5 => self.of(Renewal { shape: 0.5, rate }),
+            1.0 => self.of(Renewal { shape: 1.0, rate }),
+            2.0 => self.of(Renewal { shape: 2.0, rate }),
+            _ => self.of(Renewal { shape, rate }),
+        }
+    }
+
+    #[inline(always)]
+    fn of(&self, model: Renewal) -> f64 {
+        let mut logs = LogSum::ZERO;
+        for run in &self.runs {
+            let (chance, given) = run.chances(&model);
+            logs.add(run.count, chance / given);
+        }
+        logs.total()
     }
 
     /// A shape below zero bounds the time between updates, so the longest run bounds its rate.

@@ -45,6 +45,12 @@ impl UpdateProcess {
         Some(Self { best, residual, poisson, slowest, fastest })
     }
 
+    /// This process, with G from a concave EM that was flat up to `flat_until`. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn with_residual(self, residual: Distribution, flat_until: f64) -> Self {
+        Self { residual: Some((residual, flat_until)), ..self }
+    }
+
     /// How it was estimated.
     pub fn method(&self) -> Method {
         match self.best {

@@ -6,19 +6,17 @@ use foldhash::HashMap;
 use ttlscope_event::{Activity, AnswerKind, Kind, Qtype, Ttl};
 use ttlscope_model::UpdateProcess;
 use ttlscope_sim::{Ages, Request};
-use ttlscope_store::{Dataset, Snapshot, Timeline};
+use ttlscope_store::{Dataset, HostId, Scratch, Snapshot, Tape, Timeline, Timelines};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{
     AnalyzeOptions, BYTES_PER_EVENT, Context, CurvePoint, empty,
     exchanges::Exchanges,
     observed::{Observed, RecordTtl, TtlSource},
+    ranges::Ranges,
     replay::with_ttls,
 };
-use crate::{
-    Error, Progress, Resources,
-    workers::{Busy, Cores},
-};
+use crate::{Error, Progress, Resources};
 
 /// What is known of a record, apart from its requests.
 pub(crate) struct RecordDemand {
@@ -54,14 +52,32 @@ pub(crate) struct Asked {
     pub(crate) is_nxdomain: bool,
 }
 
-/// The requests for all types of one key. They are in time order wherever they can share a copy.
+/// The requests for all types of one key, one record after another.
 pub(crate) struct KeyDemand {
     pub(crate) kind: Kind,
     pub(crate) key: String,
     /// Stands for the key, whatever the type.
     pub(crate) id: u64,
     pub(crate) records: Vec<RecordDemand>,
-    pub(crate) requests: Vec<Asked>,
+    pub(crate) requests: Tape<Asked>,
+    has_nxdomain: bool,
+}
+
+impl KeyDemand {
+    /// Puts the requests in time order, if those of different records can share a copy.
+    pub(crate) fn interleave(&mut self) {
+        if self.records.len() > 1 && self.has_nxdomain {
+            self.requests.sort_by_key(|asked| asked.request.now);
+        }
+    }
+}
+
+/// Reads the requests of one range of buckets after another.
+pub(crate) struct Loader<'a> {
+    demand: &'a Demand<'a>,
+    timelines: Timelines,
+    exchanges: Exchanges,
+    key: KeyDemand,
 }
 
 /// The requests of a dataset.
@@ -71,18 +87,25 @@ pub(crate) struct Demand<'a> {
     context: Context<'a>,
     /// `None` stands for every kind but connection openings.
     kind: Option<Kind>,
+    resources: Resources,
 }
 
 impl<'a> Demand<'a> {
-    pub(crate) fn open(dataset: &'a Dataset, options: &'a AnalyzeOptions, kind: Option<Kind>) -> Result<Self, Error> {
+    pub(crate) fn open(
+        dataset: &'a Dataset,
+        options: &'a AnalyzeOptions,
+        kind: Option<Kind>,
+        resources: Resources,
+    ) -> Result<Self, Error> {
         let (folder, snapshot) = (dataset.folder(), dataset.snapshot()?);
-        let mut demand = Self { folder, context: Context::new(folder, &snapshot, options)?, snapshot, kind };
+        let mut demand =
+            Self { folder, context: Context::new(folder, &snapshot, options, resources)?, snapshot, kind, resources };
         let ranges = demand.snapshot.ranges(0..ttlscope_store::BUCKETS, 1);
         for kind in [kind, kind.or(Some(Kind::Tcp))] {
             demand.kind = kind;
             for buckets in &ranges {
                 let mut has_requests = false;
-                demand.load(buckets.clone(), None, |_| has_requests = true)?;
+                demand.loader().load(buckets.clone(), None, |_| has_requests = true)?;
                 if has_requests {
                     return Ok(demand);
                 }
@@ -103,112 +126,122 @@ impl<'a> Demand<'a> {
         self.snapshot.manifest().pseudonym_key.is_some()
     }
 
-    /// Applies `work` to each range of buckets, in parallel, and hands the results to `consume` in
-    /// order. `work` is given the range and its number, and keeps up to `bytes_per_event` of its own.
-    pub(crate) fn in_ranges<T: Send>(
-        &self,
-        (resources, progress): (Resources, &dyn Progress),
-        bytes_per_event: u64,
-        work: impl Fn(usize, Range<usize>) -> Result<T, Error> + Sync,
-        mut consume: impl FnMut(T) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (cores, busy) = (Cores::new(resources.workers()), Busy::default());
-        let ranges = super::ranges(&self.snapshot, resources, BYTES_PER_EVENT + bytes_per_event);
-        progress.start(Some(self.snapshot.manifest().rows()));
-        let work = |(): &mut (), (number, buckets): (usize, Range<usize>)| {
-            let result = cores.run(&busy, || work(number, buckets.clone()));
-            progress.advance(self.snapshot.rows(buckets));
-            result
-        };
-        cores.in_order(2 * cores.count(), ranges.into_iter().enumerate(), work, |result| consume(result?))
+    pub(crate) fn scratch(&self) -> &Scratch {
+        &self.context.scratch
     }
 
+    pub(crate) fn loader(&self) -> Loader<'_> {
+        let (scratch, records) = (self.scratch(), Vec::new());
+        let key = KeyDemand {
+            kind: Kind::Dns,
+            key: String::new(),
+            id: 0,
+            records,
+            requests: Tape::new(scratch),
+            has_nxdomain: false,
+        };
+        Loader { demand: self, timelines: Timelines::new(scratch), exchanges: Exchanges::new(scratch), key }
+    }
+
+    /// Applies `work` to each range of buckets, in parallel, and hands the results to `consume` in
+    /// order. `work` is given its thread's buffers from `start`, the range's number and the range. It
+    /// keeps up to `bytes_per_event` of its own.
+    pub(crate) fn in_ranges<S, T: Send>(
+        &self,
+        progress: &dyn Progress,
+        bytes_per_event: u64,
+        start: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, usize, Range<usize>) -> Result<T, Error> + Sync,
+        consume: impl FnMut(T) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let plan =
+            Ranges::new(&self.snapshot, 0..ttlscope_store::BUCKETS, self.resources, BYTES_PER_EVENT + bytes_per_event);
+        plan.run(progress, start, work, consume)
+    }
+}
+
+impl Loader<'_> {
     /// Visits each key of `buckets` that has requests. `rename` gives the number that stands for a
     /// client, from its name.
     pub(crate) fn load(
-        &self,
+        &mut self,
         buckets: Range<usize>,
         rename: Option<&(dyn Fn(&str) -> u64 + Sync)>,
-        mut visit: impl FnMut(&KeyDemand),
+        mut visit: impl FnMut(&mut KeyDemand),
     ) -> Result<(), Error> {
-        let window = &self.context.options.window;
-        let mut timelines = if rename.is_some() {
-            self.snapshot.sample(buckets, window)?
-        } else {
-            self.snapshot.load(buckets, window)?
-        };
-        let clients: HashMap<u64, u64> =
-            timelines.host_names().filter_map(|(id, name)| Some((id.number(), rename?(name)))).collect();
-        let mut key =
-            KeyDemand { kind: Kind::Dns, key: String::new(), id: 0, records: Vec::new(), requests: Vec::new() };
+        let Self { demand: Demand { snapshot, context, kind, .. }, timelines, exchanges, key } = self;
+        let mut clients: HashMap<HostId, u64> = HashMap::default();
+        let mut learn = |id, name: &str| _ = rename.map(|rename| *clients.entry(id).or_insert_with(|| rename(name)));
+        snapshot.load(buckets, &context.options.window, timelines, rename.map(|_| &mut learn as _))?;
+        let client = |id: HostId| if rename.is_some() { clients.get(&id).copied().unwrap_or(0) } else { id.number() };
         let mut finish = |key: &mut KeyDemand| {
-            if key.records.len() > 1 && key.requests.iter().any(|asked| asked.is_nxdomain) {
-                key.requests.sort_by_key(|asked| asked.request.now);
-            }
-            for Asked { request, .. } in key.requests.iter_mut().filter(|_| rename.is_some()) {
-                request.client = clients.get(&request.client).copied().unwrap_or(0);
-            }
             if !key.requests.is_empty() {
                 visit(key);
             }
             key.records.clear();
             key.requests.clear();
+            key.has_nxdomain = false;
         };
-        let mut exchanges = Exchanges::default();
-        timelines.for_each(|timeline| {
+        timelines.drain(|timeline| {
             let id = timeline.id;
-            if id.key.is_empty() || self.kind.map_or(id.kind == Kind::Tcp, |kind| kind != id.kind) {
+            if id.key.is_empty() || kind.map_or(id.kind == Kind::Tcp, |kind| kind != id.kind) {
                 return;
             }
             if (id.kind, id.key) != (key.kind, &key.key) {
-                finish(&mut key);
+                finish(key);
                 id.key.clone_into(&mut key.key);
                 (key.kind, key.id) = (id.kind, xxh3_64_with_seed(id.key.as_bytes(), id.kind as u64));
             }
-            exchanges.pair(timeline.rows, &self.context.vantage);
+            exchanges.pair(id.kind, timeline.rows, &context.vantage);
             if !exchanges.demand.is_empty() {
-                self.add_record(timeline, &exchanges, &mut key);
+                key.add_record(timeline, exchanges, context, client);
             }
-        });
-        finish(&mut key);
-        Ok(())
+        })?;
+        finish(key);
+        Ok(context.scratch.check()?)
     }
+}
 
-    fn add_record(&self, Timeline { id, rows }: Timeline<'_>, exchanges: &Exchanges, key: &mut KeyDemand) {
-        let observed = Observed::of(id, exchanges, rows[0].facts.ts, &self.context, |_, _| {});
-        let (sightings, replies) = (&observed.sightings, || exchanges.demand.iter().map(|exchange| &exchange.reply));
+impl KeyDemand {
+    fn add_record(
+        &mut self,
+        timeline: Timeline<'_>,
+        exchanges: &Exchanges,
+        context: &Context<'_>,
+        client: impl Fn(HostId) -> u64,
+    ) {
+        let (id, observed) = (timeline.id, Observed::of(timeline, exchanges, context, |_, _| {}));
+        let (sightings, replies) = (&observed.sightings, || exchanges.demand.iter().map(|exchange| exchange.reply));
         let has_evidence =
             sightings.has_replies && sightings.observation.downloads() > 1 && !sightings.rotation.is_rotating();
-        let record = xxh3_64_with_seed(&id.qtype.map_or(0, |qtype| qtype.0).to_le_bytes(), key.id);
+        let record = xxh3_64_with_seed(&id.qtype.map_or(0, |qtype| qtype.0).to_le_bytes(), self.id);
         // A request with no answer of its own is like the one before.
         let mut answer = replies().find(|reply| reply.version.is_some());
         let mut bytes = replies().find_map(|reply| reply.bytes);
-        let mut modified = exchanges.demand[0].ts.micros();
+        let mut modified = exchanges.demand.iter().next().map_or(0, |first| first.ts.micros());
         let unknown = RecordTtl { value: Ttl::from_secs(0), source: TtlSource::Option, varies: false };
         for (exchange, ttl) in with_ttls(&exchanges.demand, observed.ttl.unwrap_or(unknown)) {
             // A change is dated by the first request that showed it, and a record is taken to be new at its first.
             if exchange.reply.version.is_some_and(|version| answer.is_some_and(|last| last.version != Some(version))) {
                 modified = exchange.ts.micros();
             }
-            answer = Some(&exchange.reply).filter(|reply| reply.version.is_some()).or(answer);
+            answer = Some(exchange.reply).filter(|reply| reply.version.is_some()).or(answer);
             bytes = exchange.reply.bytes.or(bytes);
             let request = Request {
                 now: exchange.ts.micros(),
                 record,
                 ttl: observed.ttl.map_or(-1, |_| ttl.micros()),
                 modified,
-                client: exchange.client.map_or(0, |client| client.number()),
+                client: exchange.client.map_or(0, &client),
                 bytes: bytes.map_or(0, |bytes| bytes.get() as u64),
                 is_negative: answer.is_some_and(|answer| answer.kind == Some(AnswerKind::Negative)),
                 no_cache: exchange.no_cache,
             };
-            key.requests.push(Asked {
-                request,
-                record: key.records.len() as u32,
-                is_nxdomain: answer.is_some_and(|answer| answer.is_nxdomain),
-            });
+            let is_nxdomain = answer.is_some_and(|answer| answer.is_nxdomain);
+            self.has_nxdomain |= is_nxdomain;
+            self.requests.push(Asked { request, record: self.records.len() as u32, is_nxdomain });
         }
-        key.records.push(RecordDemand {
+        self.records.push(RecordDemand {
             qtype: id.qtype,
             requests: exchanges.demand.len() as u64,
             ttl: observed.ttl.map(|ttl| ttl.value),

@@ -6,8 +6,9 @@ use std::{
 };
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 use ttlscope_event::{AnswerKind, ByteCount, CacheStatus, Facts, Kind, Phase, Timestamp, Ttl};
-use ttlscope_store::{HostId, Row};
+use ttlscope_store::{HostId, Reel, Row, Scratch, Tape};
 
 use super::vantage::{Role, Vantage, View};
 
@@ -85,13 +86,14 @@ struct Fetch {
 }
 
 /// One record's traffic. The buffers are reused from record to record.
-#[derive(Default)]
 pub(super) struct Exchanges {
     /// In the order of the requests.
-    pub(super) demand: Vec<Exchange>,
+    pub(super) demand: Tape<Exchange>,
     /// The responses that the resolver got.
-    pub(super) upstream: Vec<Reply>,
+    pub(super) upstream: Tape<Reply>,
     pub(super) counts: MessageCounts,
+    /// The rows of one tick of the clock.
+    instant: Vec<Row>,
     waiting: VecDeque<Waiting>,
     /// The first and the last waiting request with each id, as places in the order of the requests.
     unanswered: HashMap<TransactionId, (usize, usize)>,
@@ -101,7 +103,7 @@ pub(super) struct Exchanges {
 }
 
 /// Messages that are not client requests.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct MessageCounts {
     pub(super) responses: u64,
     pub(super) probes: u64,
@@ -115,32 +117,54 @@ fn verdict(status: CacheStatus) -> bool {
 }
 
 impl Exchanges {
+    pub(super) fn new(scratch: &Scratch) -> Self {
+        Self {
+            demand: Tape::new(scratch),
+            upstream: Tape::new(scratch),
+            counts: MessageCounts::default(),
+            instant: Vec::new(),
+            waiting: VecDeque::new(),
+            unanswered: HashMap::default(),
+            revalidated_version: None,
+            fetch: None,
+        }
+    }
+
     /// Forgets the last record, and reads the `rows` of the next.
-    pub(super) fn pair(&mut self, rows: &[Row], vantage: &Vantage) {
+    pub(super) fn pair(&mut self, kind: Kind, rows: Reel<'_, Row>, vantage: &Vantage) {
         self.demand.clear();
         self.upstream.clear();
         (self.counts, self.fetch) = (MessageCounts::default(), None);
         let is_revalidation =
-            |row: &Row| matches!(row.facts.cache_status, Some(CacheStatus::Revalidated | CacheStatus::Modified));
-        let logs_changes =
-            rows.first().is_some_and(|row| row.facts.kind != Kind::Dns) && rows.iter().any(is_revalidation);
-        self.revalidated_version = NonZeroI64::new(logs_changes.into());
-        for instant in rows.chunk_by(|a, b| a.facts.ts == b.facts.ts) {
-            if vantage.view != View::BothSides || instant.len() == 1 {
-                instant.iter().for_each(|row| self.push(row, vantage));
-                continue;
-            }
-            // Within one tick of a coarse clock, the order is the one in which each causes the next.
-            for step in
-                [(Phase::Request, false), (Phase::Request, true), (Phase::Response, true), (Phase::Response, false)]
-            {
-                let is_next = |row: &&Row| (row.facts.phase, vantage.role(row) == Role::Upstream) == step;
-                instant.iter().filter(is_next).for_each(|row| self.push(row, vantage));
-            }
+            |row: Row| matches!(row.facts.cache_status, Some(CacheStatus::Revalidated | CacheStatus::Modified));
+        self.revalidated_version = NonZeroI64::new((kind != Kind::Dns && rows.iter().any(is_revalidation)).into());
+        if vantage.view == View::BothSides {
+            rows.for_each(|row| {
+                if self.instant.len() == MAX_WAITING
+                    || self.instant.last().is_some_and(|last| last.facts.ts != row.facts.ts)
+                {
+                    self.push_instant(vantage);
+                }
+                self.instant.push(*row);
+            });
+            self.push_instant(vantage);
+        } else {
+            rows.for_each(|row| self.push(row, vantage));
         }
         while !self.waiting.is_empty() {
             self.release();
         }
+    }
+
+    /// Within one tick of a coarse clock, the order is the one in which each causes the next.
+    fn push_instant(&mut self, vantage: &Vantage) {
+        let mut instant = std::mem::take(&mut self.instant);
+        instant.sort_by_key(|row| {
+            let is_response = row.facts.phase == Phase::Response;
+            (is_response, is_response != (vantage.role(row) == Role::Upstream))
+        });
+        instant.drain(..).for_each(|row| self.push(&row, vantage));
+        self.instant = instant;
     }
 
     fn push(&mut self, row: &Row, vantage: &Vantage) {
@@ -179,7 +203,8 @@ impl Exchanges {
         if !first.is_answered && self.unanswered.get(&first.id).is_some_and(|places| places.0 == self.demand.len()) {
             self.take_unanswered(first.id);
         }
-        self.demand.extend(self.waiting.pop_front().map(|first| first.exchange));
+        self.demand.push(self.waiting[0].exchange);
+        self.waiting.pop_front();
     }
 
     /// The oldest request with this id that has no response yet, as its index in `waiting`.
@@ -211,6 +236,9 @@ impl Exchanges {
             exchange.reply.version = facts.version.or(Some(*version));
         }
         let is_answered = facts.phase == Phase::Request && (facts.kind != Kind::Dns || facts.cache_status.is_some());
+        if is_answered && self.waiting.is_empty() {
+            return self.demand.push(exchange);
+        }
         let place = self.demand.len() + self.waiting.len();
         self.waiting.push_back(Waiting { exchange, id, is_answered, next: None });
         // A query that is sent again takes its id over. Without ids, responses come in order.

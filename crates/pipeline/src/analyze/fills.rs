@@ -103,11 +103,11 @@ impl FillEvidence {
         let Some(full) = longest_ttl else { return evidence };
         let prefetch_seconds = 1.0 + (0.1 * full.seconds()).max(2.0);
         let mut fills = Fills::default();
-        for exchange in &exchanges.demand {
+        for exchange in exchanges.demand.iter() {
             let reply = &exchange.reply;
             evidence.has_alias |= reply.kind == Some(AnswerKind::Alias);
             evidence.has_negative |= reply.kind == Some(AnswerKind::Negative);
-            match fills.sight(exchange).zip(reply.ttl) {
+            match fills.sight(&exchange).zip(reply.ttl) {
                 None => evidence.has_answer_without_ttl |= reply.version.is_some(),
                 Some((Sighting::Again { has_aged, is_superseded }, _)) => {
                     evidence.aged += u64::from(has_aged);

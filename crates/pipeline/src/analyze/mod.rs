@@ -4,7 +4,7 @@
 //! buckets are then analysed in parallel, one record at a time: its events are paired up
 //! (`exchanges`), read for what the real cache did (`fills`, `observed`), and replayed (`replay`,
 //! `advice`). The totals of the ranges merge exactly (`totals`), and give the pooled tables
-//! (`pooled`) and the summary.
+//! (`pooled`) and the summary. That also lets each machine take a share of the buckets (`shards`).
 
 mod advice;
 mod demand;
@@ -13,9 +13,12 @@ mod fills;
 mod observed;
 mod periods;
 mod pooled;
+mod ranges;
 mod record;
 mod replay;
-mod rotation;
+
+mod shards;
+mod stored;
 mod summary;
 mod survey;
 mod totals;
@@ -25,34 +28,33 @@ use std::{ops::Range, path::Path};
 
 use ttlscope_event::{Activity, Timestamp, Ttl};
 use ttlscope_store::{
-    BUCKETS, Dataset, Snapshot, Table, TableWriter,
+    BUCKETS, Dataset, Scratch, Snapshot, Staged, Table, TableWriter, Timelines, Workspace,
     tables::{self, Interarrivals, Records, Updates},
 };
 
 pub(crate) use self::{
-    demand::{Asked, Demand, KeyDemand, RecordDemand},
+    demand::{Asked, Demand, KeyDemand, Loader, RecordDemand},
     periods::Grid,
+    stored::{with_flags, without_flags},
     totals::CurvePoint,
 };
 use self::{
+    ranges::Ranges,
     record::{RecordAnalyzer, Sinks},
     totals::Totals,
     vantage::Vantage,
 };
 pub use self::{
     replay::CURVE_TTLS,
+    shards::{Shard, ShardReport, analyze_shard, merge_shards},
     summary::{KindSummary, Summary},
 };
-use crate::{
-    Error, Progress, Resources, TtlTable,
-    ingest::describe_eventless,
-    workers::{Busy, Cores},
-};
+use crate::{Error, Progress, Resources, TtlTable, ingest::describe_eventless};
 
 /// What one event costs while its range is being analysed, with its share of the results.
 const BYTES_PER_EVENT: u64 = 320;
-/// Larger ranges gain nothing, and leave cores idle at the end.
-const MAX_RANGE_EVENTS: u64 = 250_000;
+/// The tables with rows for each record.
+const RECORD_TABLES: [&str; 3] = [Interarrivals::NAME, Records::NAME, Updates::NAME];
 
 /// What to analyse, and how.
 #[derive(Clone, Debug)]
@@ -75,6 +77,7 @@ struct Context<'a> {
     vantage: Vantage,
     activity: Activity,
     grid: Grid,
+    scratch: Scratch,
 }
 
 fn empty(folder: &Path, why: String) -> Error {
@@ -82,7 +85,12 @@ fn empty(folder: &Path, why: String) -> Error {
 }
 
 impl<'a> Context<'a> {
-    fn new(folder: &Path, snapshot: &Snapshot, options: &'a AnalyzeOptions) -> Result<Self, Error> {
+    fn new(
+        folder: &Path,
+        snapshot: &Snapshot,
+        options: &'a AnalyzeOptions,
+        resources: Resources,
+    ) -> Result<Self, Error> {
         let manifest = snapshot.manifest();
         let Some((first, last)) = manifest.activity().bounds() else {
             let is_pruned = manifest.pruned_events > 0;
@@ -102,16 +110,15 @@ impl<'a> Context<'a> {
                 format!("no event lies between --from and --to; the events run from {first} to {last}"),
             ));
         }
-        Ok(Self { options, vantage: survey::survey(snapshot, options)?, grid: Grid::new(&activity), activity })
+        let scratch = snapshot.scratch(resources.tape_bytes());
+        Ok(Self {
+            options,
+            vantage: survey::survey(snapshot, options, &scratch)?,
+            grid: Grid::new(&activity),
+            activity,
+            scratch,
+        })
     }
-}
-
-/// Ranges of buckets that fit the budget, one for each worker at a time.
-fn ranges(snapshot: &Snapshot, resources: Resources, bytes_per_event: u64) -> Vec<Range<usize>> {
-    snapshot.ranges(
-        0..BUCKETS,
-        (resources.event_bytes() / resources.workers() as u64 / bytes_per_event).min(MAX_RANGE_EVENTS),
-    )
 }
 
 /// Rewrites the derived tables and `summary.json` of the dataset in `folder`.
@@ -123,14 +130,25 @@ pub fn analyze(
 ) -> Result<Summary, Error> {
     let dataset = Dataset::open(folder)?;
     let (snapshot, workspace) = (dataset.snapshot()?, dataset.workspace()?);
-    let (manifest, context) = (snapshot.manifest(), Context::new(folder, &snapshot, options)?);
+    let context = Context::new(folder, &snapshot, options, resources)?;
+    let (totals, files) = analyze_buckets(&snapshot, 0..BUCKETS, &context, &workspace, (resources, progress))?;
+    publish(&dataset, &snapshot, &context, &workspace, (totals, files.map(|file| vec![file])))
+}
 
-    let mut interarrivals = TableWriter::<Interarrivals>::create(&workspace)?;
-    let mut records = TableWriter::<Records>::create(&workspace)?;
-    let mut updates = TableWriter::<Updates>::create(&workspace)?;
+/// The totals of `buckets`, and their file of each of the [`RECORD_TABLES`].
+fn analyze_buckets(
+    snapshot: &Snapshot,
+    buckets: Range<usize>,
+    context: &Context<'_>,
+    workspace: &Workspace,
+    (resources, progress): (Resources, &dyn Progress),
+) -> Result<(Totals, [Staged; 3]), Error> {
+    let mut interarrivals = TableWriter::<Interarrivals>::create(workspace)?;
+    let mut records = TableWriter::<Records>::create(workspace)?;
+    let mut updates = TableWriter::<Updates>::create(workspace)?;
     let encoders = (interarrivals.encoder(), records.encoder(), updates.encoder());
-    let (cores, busy) = (Cores::new(resources.workers()), Busy::default());
-    let analyze_range = |analyzer: &mut RecordAnalyzer, buckets: Range<usize>| -> Result<_, Error> {
+    let start = || (Timelines::new(&context.scratch), RecordAnalyzer::new(&context.scratch));
+    let analyze_range = |(timelines, analyzer): &mut (Timelines, RecordAnalyzer), _, buckets| {
         let mut sinks = Sinks {
             interarrivals: encoders.0.row_group(),
             records: encoders.1.row_group(),
@@ -138,39 +156,39 @@ pub fn analyze(
             totals: Totals::default(),
             last_key: Default::default(),
         };
-        snapshot
-            .load(buckets.clone(), &options.window)?
-            .for_each(|timeline| analyzer.analyze(timeline, &context, &mut sinks));
-        progress.advance(snapshot.rows(buckets));
+        snapshot.load(buckets, &context.options.window, timelines, None)?;
+        timelines.drain(|timeline| analyzer.analyze(timeline, context, &mut sinks))?;
         Ok((sinks.interarrivals.finish()?, sinks.records.finish()?, sinks.updates.finish()?, sinks.totals))
     };
     let mut totals = Totals::default();
-    progress.start(Some(manifest.rows()));
-    cores.in_order(
-        2 * cores.count(),
-        ranges(&snapshot, resources, BYTES_PER_EVENT).into_iter(),
-        |analyzer, buckets| cores.run(&busy, || analyze_range(analyzer, buckets)),
-        |result| -> Result<(), Error> {
-            let groups = result?;
-            interarrivals.append(groups.0)?;
-            records.append(groups.1)?;
-            updates.append(groups.2)?;
-            totals.merge(groups.3);
-            Ok(())
-        },
-    )?;
+    Ranges::new(snapshot, buckets, resources, BYTES_PER_EVENT).run(progress, start, analyze_range, |groups| {
+        interarrivals.append(groups.0)?;
+        records.append(groups.1)?;
+        updates.append(groups.2)?;
+        totals.merge(groups.3);
+        Ok(())
+    })?;
+    Ok((totals, [interarrivals.finish()?, records.finish()?, updates.finish()?]))
+}
+
+/// Adds what pools all buckets to their totals and files, and makes it all the dataset's analysis.
+fn publish(
+    dataset: &Dataset,
+    snapshot: &Snapshot,
+    context: &Context<'_>,
+    workspace: &Workspace,
+    (totals, files): (Totals, [Vec<Staged>; 3]),
+) -> Result<Summary, Error> {
+    let (folder, manifest, resolvers) = (dataset.folder(), snapshot.manifest(), &context.options.resolvers);
     if totals.kinds.is_empty() {
         return Err(empty(folder, "no event lies between --from and --to".into()));
     }
-    if !options.resolvers.is_empty() && totals.is_all_elsewhere() {
-        return Err(empty(folder, format!("no DNS message goes to or from {}", options.resolvers.join(" or "))));
+    if !resolvers.is_empty() && totals.is_all_elsewhere() {
+        return Err(empty(folder, format!("no DNS message goes to or from {}", resolvers.join(" or "))));
     }
-
-    let (summary, mut parts) = pooled::write(totals, &context, manifest, &workspace)?;
-    parts.push((Interarrivals::NAME, vec![interarrivals.finish()?]));
-    parts.push((Records::NAME, vec![records.finish()?]));
-    parts.push((Updates::NAME, vec![updates.finish()?]));
+    let (summary, mut parts) = pooled::write(totals, context, manifest, workspace)?;
+    parts.extend(RECORD_TABLES.into_iter().zip(files));
     let files = [(tables::SUMMARY, workspace.write(summary.to_json().as_bytes())?)];
-    dataset.publish(&workspace, parts, &files, Some(manifest.generation))?;
+    dataset.publish(workspace, parts, &files, Some(manifest.generation))?;
     Ok(summary)
 }

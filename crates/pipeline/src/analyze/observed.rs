@@ -2,15 +2,14 @@
 
 use std::num::NonZeroI64;
 
-use ttlscope_event::{AnswerKind, Kind, Timestamp, Ttl, words};
+use ttlscope_event::{AnswerKind, Kind, Rotation, Timestamp, Ttl, words};
 use ttlscope_model::Observation;
-use ttlscope_store::RecordId;
+use ttlscope_store::{RecordId, Timeline};
 
 use super::{
     Context,
     exchanges::{Exchange, Exchanges, Reply},
     fills::{FillEvidence, Fills, Sighting, is_full},
-    rotation::Rotation,
     vantage::View,
 };
 
@@ -28,8 +27,8 @@ words! {
         /// A log or table.
         Log = "log",
         /// `--ttl-table`.
-Table = "table",
-/// `--ttl`.
+        Table = "table",
+        /// `--ttl`.
         Option = "option",
     }
 }
@@ -91,9 +90,8 @@ impl Sightings {
 impl Observed {
     /// `visit` learns of each request that is known to have hit or missed.
     pub(super) fn of(
-        RecordId { kind, key, .. }: RecordId<'_>,
+        Timeline { id: RecordId { kind, key, .. }, rows }: Timeline<'_>,
         exchanges: &Exchanges,
-        origin: Timestamp,
         context: &Context<'_>,
         mut visit: impl FnMut(&Exchange, bool),
     ) -> Self {
@@ -104,7 +102,7 @@ impl Observed {
             rotation: Rotation::default(),
             fresh_replies: 0,
             has_replies: false,
-            origin,
+            origin: rows.iter().next().map_or(Timestamp::MIN, |first| first.facts.ts),
             last_download: None,
             replaced: None,
         };
@@ -118,7 +116,8 @@ impl Observed {
         let mut observed = Self { ttl, evidence, ttl_tells_age, hits: 0, misses: 0, sightings };
         if !at_origin {
             let mut fills = Fills::default();
-            for exchange in &exchanges.demand {
+            for exchange in exchanges.demand.iter() {
+                let exchange = &exchange;
                 let sighting = fills.sight(exchange);
                 if let Some(is_hit) = observed.verdict(exchange, sighting, context) {
                     visit(exchange, is_hit);
@@ -127,10 +126,11 @@ impl Observed {
             }
         }
         if observed.sightings.last_download.is_none() {
-            let answers = exchanges.demand.iter().filter(|_| at_origin).map(|exchange| &exchange.reply);
-            for (reply, version) in answers.chain(&exchanges.upstream).filter_map(|reply| Some((reply, reply.version?)))
+            let answers = exchanges.demand.iter().filter(|_| at_origin).map(|exchange| exchange.reply);
+            for (reply, version) in
+                answers.chain(exchanges.upstream.iter()).filter_map(|reply| Some((reply, reply.version?)))
             {
-                observed.sightings.download(reply.ts, version, reply);
+                observed.sightings.download(reply.ts, version, &reply);
             }
         }
         observed
@@ -186,9 +186,8 @@ fn record_ttl(
     at_origin: bool,
     context: &Context<'_>,
 ) -> Option<RecordTtl> {
-    let replies = |is_wanted: fn(&Exchange) -> bool| {
-        exchanges.demand.iter().filter(move |exchange| is_wanted(exchange)).map(|exchange| &exchange.reply)
-    };
+    let replies =
+        |is_wanted: fn(&Exchange) -> bool| exchanges.demand.iter().filter(is_wanted).map(|exchange| exchange.reply);
     // Upstream, a chain's answer may stop at the first alias, and so lack its shortest TTL.
     let upstream = exchanges.upstream.iter().filter(|_| !evidence.has_alias);
     let direct = if at_origin {
@@ -219,7 +218,7 @@ fn record_ttl(
 }
 
 /// The TTL in answers that a source gave. A source that is itself a cache gives what is left of it.
-fn from_source<'a>(replies: impl Iterator<Item = &'a Reply>, source: TtlSource) -> Option<RecordTtl> {
+fn from_source(replies: impl Iterator<Item = Reply>, source: TtlSource) -> Option<RecordTtl> {
     let (mut range, mut seconds, mut count, mut is_original) = (None::<(Ttl, Ttl)>, 0.0, 0.0, true);
     for (reply, ttl) in replies.filter_map(|reply| Some((reply, reply.ttl?))) {
         range = Some(range.map_or((ttl, ttl), |(least, most)| (least.min(ttl), most.max(ttl))));

@@ -1,5 +1,6 @@
 //! Requests and hits over time, in a few hundred periods of one round length.
 
+use serde::{Deserialize, Serialize};
 use ttlscope_event::{Activity, MICROS_PER_SECOND, Timestamp};
 use ttlscope_store::tables::PeriodRow;
 
@@ -14,7 +15,7 @@ pub(crate) struct Grid {
 }
 
 /// The requests of one period, and their misses and hits by each route.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Counts {
     pub(super) requests: u64,
     pub(super) observed: [u64; 2],

@@ -6,7 +6,7 @@ use ttlscope_event::{Kind, Timestamp, Ttl, Word, words};
 use ttlscope_model::{Estimate, GapRecorder, GapStatistics, Gaps, UpdateProcess};
 use ttlscope_sim::Ages;
 use ttlscope_store::{
-    Label, RecordId, RowGroupBuilder, Timeline,
+    Label, RecordId, RowGroupBuilder, Scratch, Streak, Tape, Timeline,
     tables::{InterarrivalRow, Interarrivals, RecordRow, Records, UpdateRow, Updates},
 };
 
@@ -28,6 +28,7 @@ const MIN_CHANGES_FOR_TABLE: u64 = 20;
 
 words! {
     /// A warning about a record.
+    #[derive(serde::Serialize, serde::Deserialize)]
     pub Flag {
         /// Consecutive gaps are correlated, so the renewal and fitted hit rates are doubtful.
         RenewalDoubtful = "renewal_doubtful",
@@ -59,14 +60,13 @@ pub(super) struct Sinks {
     pub(super) updates: RowGroupBuilder<Updates>,
     pub(super) totals: Totals,
     /// The last key written, and its number in these row groups.
-    pub(super) last_key: (String, u32),
+    pub(super) last_key: (String, u64),
 }
 
 /// Holds the buffers that one record after another reuses.
-#[derive(Default)]
 pub(super) struct RecordAnalyzer {
     exchanges: Exchanges,
-    times: Vec<i64>,
+    times: Tape<i64>,
     ages: Ages,
     qtype: String,
     flags: Vec<Flag>,
@@ -75,15 +75,27 @@ pub(super) struct RecordAnalyzer {
 }
 
 impl RecordAnalyzer {
+    pub(super) fn new(scratch: &Scratch) -> Self {
+        Self {
+            exchanges: Exchanges::new(scratch),
+            times: Tape::new(scratch),
+            ages: Ages::default(),
+            qtype: String::new(),
+            flags: Vec::new(),
+            flag_text: String::new(),
+            model_text: String::new(),
+        }
+    }
+
     pub(super) fn analyze(&mut self, timeline: Timeline<'_>, context: &Context<'_>, sinks: &mut Sinks) {
         let Self { exchanges, times, ages, qtype, flags, flag_text, model_text } = self;
         let (id, vantage) = (timeline.id, &context.vantage);
         let totals = sinks.totals.of(id.kind);
         if id.key.is_empty() {
-            totals.responses_without_question += timeline.rows.len() as u64;
+            totals.responses_without_question += timeline.rows.count() as u64;
             return;
         }
-        exchanges.pair(timeline.rows, vantage);
+        exchanges.pair(id.kind, timeline.rows, vantage);
         totals.add_messages(&exchanges.counts);
         let is_upstream_only = vantage.view == View::UpstreamOnly
             && exchanges.counts.upstream_requests + exchanges.counts.upstream_responses > 0;
@@ -101,11 +113,10 @@ impl RecordAnalyzer {
         let demand = &exchanges.demand;
         let mut row = RecordRow {
             kind: id.kind.as_str(),
-            key: Label { number: sinks.last_key.1, text: id.key },
+            key: Streak { number: sinks.last_key.1, text: id.key },
             qtype: id.qtype.map(|_| qtype.as_str()),
             requests: demand.len() as u64,
-            first_ts: demand.first().map(|exchange| exchange.ts),
-            last_ts: demand.last().map(|exchange| exchange.ts),
+
             upstream_requests: (id.kind == Kind::Dns && matches!(vantage.view, View::BothSides | View::UpstreamOnly))
                 .then_some(if vantage.responses_only {
                     exchanges.counts.upstream_responses
@@ -115,35 +126,34 @@ impl RecordAnalyzer {
             ..RecordRow::default()
         };
         times.clear();
-        times.extend(demand.iter().map(|exchange| exchange.ts.micros()));
         flags.clear();
-
-        let gaps = write_interarrivals(id, &row, demand.iter().map(|exchange| exchange.ts), &mut sinks.interarrivals);
         totals.periods.resize(context.grid.len(), Counts::default());
         let (grid, periods) = (&context.grid, &mut totals.periods);
-        demand.iter().for_each(|exchange| periods[grid.index(exchange.ts)].requests += 1);
+        let size =
+            |exchange: &Exchange| exchange.reply.bytes.filter(|_| id.kind != Kind::Dns).map(|bytes| bytes.get() as u64);
+        for exchange in demand.iter() {
+            times.push(exchange.ts.micros());
+            periods[grid.index(exchange.ts)].requests += 1;
+            (row.first_ts, row.last_ts) = (row.first_ts.or(Some(exchange.ts)), Some(exchange.ts));
+            row.bytes =
+                size(&exchange).map(|bytes| (row.bytes.unwrap_or(0) + bytes).min(i64::MAX as u64)).or(row.bytes);
+        }
+
+        let gaps = write_interarrivals(id, &row, demand.iter().map(|exchange| exchange.ts), &mut sinks.interarrivals);
         let (mut observed_bytes, mut replayed_bytes) = ([0; 2], [0; 2]);
-        let size = |exchange: &Exchange| {
-            exchange.reply.bytes.filter(|_| id.kind != Kind::Dns).map(|bytes| bytes.get() as u128)
-        };
-        let observed = Observed::of(id, exchanges, timeline.rows[0].facts.ts, context, |exchange, is_hit| {
+        let observed = Observed::of(timeline, exchanges, context, |exchange, is_hit| {
             periods[grid.index(exchange.ts)].observed[usize::from(is_hit)] += 1;
-            observed_bytes[usize::from(is_hit || exchange.is_revalidated)] += size(exchange).unwrap_or(0);
+            observed_bytes[usize::from(is_hit || exchange.is_revalidated)] += size(exchange).map_or(0, u128::from);
         });
         describe_observed(&observed, &mut row, flags);
         if let Some(ttl) = observed.ttl.filter(|_| row.requests > 0) {
             let (hits, held) = replay::at_own_ttl(demand, ttl, &context.activity, |exchange, is_hit| {
                 periods[grid.index(exchange.ts)].replayed[usize::from(is_hit)] += 1;
-                replayed_bytes[usize::from(is_hit)] += size(exchange).unwrap_or(0);
+                replayed_bytes[usize::from(is_hit)] += size(exchange).map_or(0, u128::from);
             });
             row.hit_rate_replay = Some(hits as f64 / row.requests as f64);
             row.occupancy = Some((held / context.activity.seconds()).clamp(0.0, 1.0));
         }
-        row.bytes = demand
-            .iter()
-            .filter_map(size)
-            .reduce(|sum, bytes| sum + bytes)
-            .map(|bytes| bytes.min(i64::MAX as u128) as u64);
         (row.byte_hit_rate, row.byte_hit_rate_replay) = (saved_share(observed_bytes), saved_share(replayed_bytes));
         totals.add_bytes([observed_bytes, replayed_bytes]);
         model_text.clear();
@@ -184,7 +194,7 @@ impl RecordAnalyzer {
         }
         // A lone request is fresh at any TTL.
         let is_known = process.is_some() || (row.requests == 1 && sightings.has_replies);
-        add_to_curve(times, process, is_known, ages, &mut totals.curve);
+        add_to_curve(times, &gaps, process, is_known, ages, &mut totals.curve);
 
         flag_text.clear();
         flags.iter().for_each(|flag| flag_text.extend([",", flag.as_str()]));
@@ -314,17 +324,19 @@ fn write_updates(process: &UpdateProcess, record: &mut RecordRow<'_>, sink: &mut
 }
 
 fn add_to_curve(
-    times: &[i64],
+    times: &Tape<i64>,
+    gaps: &Gaps,
     process: Option<&UpdateProcess>,
     is_known: bool,
     ages: &mut Ages,
     curve: &mut [CurvePoint],
 ) {
     let requests = times.len() as u64;
-    let shortest_gap = times.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(i64::MAX);
+    // The first bin holds the shortest gap, and spans at most a hundredth.
+    let shortest_gap = gaps.histogram().next().map_or(f64::INFINITY, |(end, _)| 0.98 * end);
     for (point, ttl) in curve.iter_mut().zip(CURVE_TTLS.map(Ttl::from_secs)) {
         let mut stale = [0.0; 3];
-        if shortest_gap <= ttl.micros() {
+        if shortest_gap <= ttl.seconds() {
             point.hits += replay::at_ttl(times, ttl, process.map(|_| &mut *ages));
             process.inspect(|process| stale = ages.drain_stale(process));
         }

@@ -2,6 +2,7 @@
 
 use ttlscope_event::{Activity, MICROS_PER_SECOND, Ttl};
 use ttlscope_sim::{Ages, Outcome, Slot};
+use ttlscope_store::Tape;
 
 use super::{exchanges::Exchange, observed::RecordTtl};
 
@@ -10,7 +11,7 @@ pub const CURVE_TTLS: [u32; 20] =
     [1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400];
 
 /// Each request, with the TTL that a fetch for it would get.
-pub(super) fn with_ttls(demand: &[Exchange], ttl: RecordTtl) -> impl Iterator<Item = (&Exchange, Ttl)> {
+pub(super) fn with_ttls(demand: &Tape<Exchange>, ttl: RecordTtl) -> impl Iterator<Item = (Exchange, Ttl)> {
     let (mut in_force, mut longest_expiry) = (ttl.value, None);
     demand.iter().map(move |exchange| {
         // A TTL that varies is the one that the real cache was last given.
@@ -27,7 +28,7 @@ pub(super) fn with_ttls(demand: &[Exchange], ttl: RecordTtl) -> impl Iterator<It
 /// The hits at the record's own TTL, and the seconds of `activity` for which a copy was held. `visit`
 /// learns whether each request hit.
 pub(super) fn at_own_ttl(
-    demand: &[Exchange],
+    demand: &Tape<Exchange>,
     ttl: RecordTtl,
     activity: &Activity,
     mut visit: impl FnMut(&Exchange, bool),
@@ -35,7 +36,7 @@ pub(super) fn at_own_ttl(
     let (mut slot, mut hits, mut held) = (Slot::default(), 0, 0.0);
     for (exchange, ttl) in with_ttls(demand, ttl) {
         let outcome = slot.request(exchange.ts.micros(), ttl.micros());
-        visit(exchange, outcome != Outcome::Miss);
+        visit(&exchange, outcome != Outcome::Miss);
         match outcome {
             Outcome::Hit { .. } => hits += 1,
             Outcome::Miss => held += activity.seconds_between(exchange.ts, exchange.ts.shifted(ttl.micros())),
@@ -45,9 +46,9 @@ pub(super) fn at_own_ttl(
 }
 
 /// The hits at a given TTL. Their ages go to `ages`, if there is a use for them.
-pub(super) fn at_ttl(times: &[i64], ttl: Ttl, mut ages: Option<&mut Ages>) -> u64 {
+pub(super) fn at_ttl(times: &Tape<i64>, ttl: Ttl, mut ages: Option<&mut Ages>) -> u64 {
     let (mut slot, mut hits) = (Slot::default(), 0);
-    for &time in times {
+    for time in times.iter() {
         if let Outcome::Hit { age } = slot.request(time, ttl.micros()) {
             hits += 1;
             ages.iter_mut().for_each(|ages| ages.push(age));

@@ -2,11 +2,11 @@
 //!
 //! The sample depends on the events alone, so every thread count, budget and shard agrees on it.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range};
 
 use foldhash::{HashMap, HashSet};
 use ttlscope_event::{AnswerKind, Kind, Phase, Side, Timestamp};
-use ttlscope_store::{BUCKETS, HostId, Row, Snapshot, Timelines};
+use ttlscope_store::{BUCKETS, HostId, Row, Scratch, Snapshot, Timeline, Timelines};
 
 use super::{
     AnalyzeOptions,
@@ -25,58 +25,73 @@ const NESTING_SECONDS: (f64, f64) = (2.0, 0.02);
 /// A resolver also asks for name servers, keys and parts of names, which no client did.
 const MIN_NESTED_SHARE: f64 = 0.2;
 
-struct Sample(Vec<Timelines>);
+struct Sample {
+    rows: Vec<Row>,
+    /// Each record's kind and rows. Responses with no question are left out.
+    records: Vec<(Kind, Range<usize>)>,
+    /// The ranges that it was drawn from.
+    buckets: Vec<Range<usize>>,
+}
 
 impl Sample {
-    fn draw(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Self, Error> {
-        let (mut parts, mut all, mut dns) = (Vec::new(), 0, 0);
+    fn draw(snapshot: &Snapshot, options: &AnalyzeOptions, scratch: &Scratch) -> Result<Self, Error> {
+        let mut sample = Self { rows: Vec::new(), records: Vec::new(), buckets: Vec::new() };
+        let (mut timelines, mut all, mut dns) = (Timelines::new(scratch), 0, 0);
         for buckets in snapshot.ranges(0..BUCKETS, SAMPLE_STEP_EVENTS) {
-            let mut part = snapshot.sample(buckets, &options.window)?;
-            part.for_each(|timeline| {
-                all += timeline.rows.len();
-                dns += if timeline.id.kind == Kind::Dns { timeline.rows.len() } else { 0 };
-            });
-            parts.push(part);
+            snapshot.load(buckets.clone(), &options.window, &mut timelines, None)?;
+            timelines.drain(|Timeline { id, rows }| {
+                let (start, count) =
+                    (sample.rows.len(), rows.count().min(MAX_SAMPLE_EVENTS + SAMPLE_STEP_EVENTS as usize - all));
+                all += count;
+                dns += if id.kind == Kind::Dns { count } else { 0 };
+                if count > 0 && !id.key.is_empty() {
+                    sample.rows.extend(rows.iter().take(count));
+                    sample.records.push((id.kind, start..sample.rows.len()));
+                }
+            })?;
+            sample.buckets.push(buckets);
             if dns >= ENOUGH_DNS_EVENTS || all >= MAX_SAMPLE_EVENTS {
                 break;
             }
         }
-        Ok(Self(parts))
+        Ok(sample)
     }
 
-    /// Visits the events of each DNS record.
-    fn records(&mut self, mut visit: impl FnMut(&[Row])) {
-        for part in &mut self.0 {
-            part.for_each(|timeline| {
-                if timeline.id.kind == Kind::Dns && !timeline.id.key.is_empty() {
-                    visit(timeline.rows);
-                }
-            });
+    /// The events of each DNS record.
+    fn records(&self) -> impl Iterator<Item = &[Row]> {
+        self.records.iter().filter(|record| record.0 == Kind::Dns).map(|record| &self.rows[record.1.clone()])
+    }
+
+    fn count(&self, is_counted: impl Fn(&Row) -> bool) -> f64 {
+        self.records().flatten().filter(|row| is_counted(row)).count() as f64
+    }
+
+    /// The names of the hosts in each of two sets, in order.
+    fn names(
+        &self,
+        snapshot: &Snapshot,
+        window: &Range<Timestamp>,
+        sets: [HashSet<HostId>; 2],
+    ) -> Result<[Vec<String>; 2], Error> {
+        let (mut unnamed, mut known): (HashSet<_>, _) = (sets.iter().flatten().copied().collect(), BTreeMap::new());
+        for buckets in &self.buckets {
+            if !unnamed.is_empty() {
+                snapshot.hosts(buckets.clone(), window, &mut |id, name| {
+                    known.extend(unnamed.take(&id).map(|id| (name.to_owned(), id)))
+                })?;
+            }
         }
-    }
-
-    fn count(&mut self, is_counted: impl Fn(&Row) -> bool) -> f64 {
-        let mut count = 0;
-        self.records(|rows| count += rows.iter().filter(|row| is_counted(row)).count());
-        count as f64
-    }
-
-    fn names(&self, hosts: &HashSet<HostId>) -> Vec<String> {
-        let known: BTreeMap<HostId, &str> =
-            self.0.iter().flat_map(Timelines::host_names).filter(|(id, _)| hosts.contains(id)).collect();
-        let mut names: Vec<String> = known.into_values().map(String::from).collect();
-        names.sort();
-        names
+        Ok(sets.map(|set| known.iter().filter(|(_, id)| set.contains(id)).map(|(name, _)| name.clone()).collect()))
     }
 }
 
-pub(super) fn survey(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Vantage, Error> {
-    let mut sample = Sample::draw(snapshot, options)?;
+pub(super) fn survey(snapshot: &Snapshot, options: &AnalyzeOptions, scratch: &Scratch) -> Result<Vantage, Error> {
+    let sample = Sample::draw(snapshot, options, scratch)?;
     let is_request = |row: &Row| row.facts.phase == Phase::Request;
     let (requests, responses) = (sample.count(is_request), sample.count(|row| !is_request(row)));
     // The half of each exchange that was captured.
     let phase = if requests * 10.0 < responses { Phase::Response } else { Phase::Request };
-    let flows = Flows::of(&mut sample, phase, phase == Phase::Request && responses * 10.0 > requests);
+    let flows = Flows::of(&sample, phase, phase == Phase::Request && responses * 10.0 > requests);
 
     let mut vantage = Vantage::new(View::ClientSide);
     flows.place_resolvers(options, &mut vantage);
@@ -91,9 +106,9 @@ pub(super) fn survey(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Va
         View::Authoritative
     } else if in_packets + in_logs > 0.0 {
         if front > 0.0 { View::BothSides } else { View::UpstreamOnly }
-    } else if !is_at_source(&mut sample, is_front) {
+    } else if !is_at_source(&sample, is_front) {
         View::ClientSide
-    } else if options.resolvers.is_empty() && flows.is_from_a_resolver(&mut sample) {
+    } else if options.resolvers.is_empty() && flows.is_from_a_resolver(&sample) {
         View::UpstreamOnly
     } else {
         View::Authoritative
@@ -103,15 +118,19 @@ pub(super) fn survey(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Va
     vantage.upstream_in_logs = in_logs > 0.0;
     vantage.upstream_has_responses = upstream_responses > 0.0;
     vantage.responses_only = front_requests * 10.0 < front - front_requests;
-    vantage.resolver_names = match view {
-        _ if !options.resolvers.is_empty() => options.resolvers.clone(),
-        View::UpstreamOnly => sample.names(&busiest(&flows.sent)),
-        _ if vantage.resolvers.is_empty() => sample.names(&busiest(&flows.received)),
-        _ => sample.names(&vantage.resolvers),
+    let resolvers = match view {
+        _ if !options.resolvers.is_empty() => HashSet::default(),
+        View::UpstreamOnly => busiest(&flows.sent),
+        _ if vantage.resolvers.is_empty() => busiest(&flows.received),
+        _ => vantage.resolvers.clone(),
     };
-    vantage.sender_names = sample.names(&vantage.senders.difference(&vantage.resolvers).copied().collect());
-    vantage.sees_every_fill = sees_every_fill(&mut sample, &vantage);
-    vantage.tables_count_down = tables_count_down(&mut sample, &vantage);
+    let senders = vantage.senders.difference(&vantage.resolvers).copied().collect();
+    [vantage.resolver_names, vantage.sender_names] = sample.names(snapshot, &options.window, [resolvers, senders])?;
+    vantage.resolver_names.extend_from_slice(&options.resolvers);
+    let mut exchanges = Exchanges::new(scratch);
+    vantage.sees_every_fill = sees_every_fill(&sample, &vantage, &mut exchanges);
+    vantage.tables_count_down = tables_count_down(&sample, &vantage, &mut exchanges);
+    scratch.check()?;
     Ok(vantage)
 }
 
@@ -126,12 +145,12 @@ struct Flows {
 }
 
 impl Flows {
-    fn of(sample: &mut Sample, phase: Phase, has_both_phases: bool) -> Self {
+    fn of(sample: &Sample, phase: Phase, has_both_phases: bool) -> Self {
         const MAX_OPEN: usize = 16;
         let within = if has_both_phases { NESTING_SECONDS.0 } else { NESTING_SECONDS.1 };
         let mut flows = Self::default();
         let mut open: Vec<(Timestamp, HostId, HostId)> = Vec::new();
-        sample.records(|rows| {
+        sample.records().for_each(|rows| {
             open.clear();
             // Responses nest as queries do, with time reversed.
             let place = |index: usize| if phase == Phase::Request { index } else { rows.len() - 1 - index };
@@ -202,14 +221,14 @@ impl Flows {
     }
 
     /// For traffic with authoritative servers: whether it was seen at the asking end.
-    fn is_from_a_resolver(&self, sample: &mut Sample) -> bool {
+    fn is_from_a_resolver(&self, sample: &Sample) -> bool {
         let (clients, servers) = (busiest(&self.sent).len(), busiest(&self.received).len());
         if (clients, servers) != (1, 1) {
             return clients < servers;
         }
         // One client and one server. If the client waits for each TTL to run out, it is the cache.
         let (mut repeats, mut patient) = (0, 0);
-        sample.records(|rows| {
+        sample.records().for_each(|rows| {
             let answers: Vec<_> = rows.iter().filter_map(|row| Some((row.facts.ts, row.facts.ttl?))).collect();
             repeats += answers.len().saturating_sub(1);
             patient += answers
@@ -235,7 +254,7 @@ fn busiest(counts: &HashMap<HostId, u64>) -> HashSet<HostId> {
 }
 
 /// Whether the servers answer from their own zones, or failing any answers, are not asked to recurse.
-fn is_at_source(sample: &mut Sample, is_front: impl Fn(&Row) -> bool + Copy) -> bool {
+fn is_at_source(sample: &Sample, is_front: impl Fn(&Row) -> bool + Copy) -> bool {
     let is_referral = |row: &Row| row.facts.answer_kind == Some(AnswerKind::Referral);
     let is_answer =
         |row: &Row| is_front(row) && row.facts.aa.is_some() && (row.facts.version.is_some() || is_referral(row));
@@ -247,12 +266,11 @@ fn is_at_source(sample: &mut Sample, is_front: impl Fn(&Row) -> bool + Copy) -> 
     sample.count(|row| is_front(row) && row.facts.rd == Some(false)) > 0.7 * sample.count(is_front)
 }
 
-fn sees_every_fill(sample: &mut Sample, vantage: &Vantage) -> bool {
-    let mut exchanges = Exchanges::default();
+fn sees_every_fill(sample: &Sample, vantage: &Vantage, exchanges: &mut Exchanges) -> bool {
     let (mut fills, mut full) = (0, 0);
-    sample.records(|rows| {
-        exchanges.pair(rows, vantage);
-        let evidence = FillEvidence::of(&exchanges);
+    sample.records().for_each(|rows| {
+        exchanges.pair(Kind::Dns, rows.into(), vantage);
+        let evidence = FillEvidence::of(exchanges);
         if evidence.fills >= 2 && evidence.is_plain {
             (fills, full) = (fills + evidence.fills, full + evidence.full_fills);
         }
@@ -260,15 +278,9 @@ fn sees_every_fill(sample: &mut Sample, vantage: &Vantage) -> bool {
     fills >= 6 && full * 10 >= fills * 9
 }
 
-fn tables_count_down(sample: &mut Sample, vantage: &Vantage) -> bool {
-    let (mut exchanges, mut has_aged) = (Exchanges::default(), false);
-    for part in &mut sample.0 {
-        part.for_each(|timeline| {
-            if !has_aged && matches!(timeline.id.kind, Kind::Generic | Kind::Http) {
-                exchanges.pair(timeline.rows, vantage);
-                has_aged = FillEvidence::of(&exchanges).counts_down();
-            }
-        });
-    }
-    has_aged
+fn tables_count_down(sample: &Sample, vantage: &Vantage, exchanges: &mut Exchanges) -> bool {
+    sample.records.iter().filter(|record| matches!(record.0, Kind::Generic | Kind::Http)).any(|(kind, rows)| {
+        exchanges.pair(*kind, sample.rows[rows.clone()].into(), vantage);
+        FillEvidence::of(exchanges).counts_down()
+    })
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
 use ttlscope_event::Kind;
 use ttlscope_model::{GapRecorder, Gaps};
 use ttlscope_store::tables::RecordRow;
@@ -9,7 +10,7 @@ use ttlscope_store::tables::RecordRow;
 use super::{exchanges::MessageCounts, periods::Counts, record::Flag, replay::CURVE_TTLS};
 
 /// A sum of non-negative reals, in units of 2^-32.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Sum(u128);
 
 impl Sum {
@@ -27,7 +28,7 @@ impl Sum {
 }
 
 /// A mean over the records that have a value, weighted by their requests.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Mean {
     pub(super) sum: Sum,
     pub(super) requests: u64,
@@ -51,7 +52,7 @@ impl Mean {
 }
 
 /// The replay of all records at one TTL.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct CurvePoint {
     pub(super) hits: u64,
     /// The requests whose freshness is known, and the most, the expected and the fewest stale replies to them.
@@ -95,7 +96,7 @@ pub(super) enum Figure {
 
 const FIGURES: usize = Figure::ReplayWhereRecommended as usize + 1;
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct KindTotals {
     pub(super) requests: u64,
     pub(super) records: u64,
@@ -111,6 +112,7 @@ pub(super) struct KindTotals {
     pub(super) periods: Vec<Counts>,
     /// As observed and as replayed: the bytes that were fetched, and those that were not.
     pub(super) bytes: [[u128; 2]; 2],
+    #[serde(with = "gaps_as_numbers")]
     pub(super) gaps: GapRecorder,
     /// How many records had each number of requests.
     pub(super) popularity: BTreeMap<u64, u64>,
@@ -197,7 +199,7 @@ fn merge_counts<K: Ord>(counts: &mut BTreeMap<K, u64>, other: BTreeMap<K, u64>) 
     other.into_iter().for_each(|(key, count)| *counts.entry(key).or_default() += count);
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Totals {
     pub(super) kinds: BTreeMap<Kind, Box<KindTotals>>,
 }
@@ -216,5 +218,19 @@ impl Totals {
         self.kinds.get(&Kind::Dns).is_some_and(|dns| {
             dns.records + dns.messages.probes + dns.messages.responses == 0 && dns.messages.elsewhere > 0
         })
+    }
+}
+
+mod gaps_as_numbers {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+    use ttlscope_model::GapRecorder;
+
+    pub(super) fn serialize<S: Serializer>(gaps: &GapRecorder, serializer: S) -> Result<S::Ok, S::Error> {
+        gaps.to_numbers().serialize(serializer)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<GapRecorder, D::Error> {
+        GapRecorder::from_numbers(&Vec::deserialize(deserializer)?)
+            .ok_or_else(|| Error::custom("its gaps make no sense"))
     }
 }

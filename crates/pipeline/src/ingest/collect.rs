@@ -6,19 +6,13 @@ use foldhash::HashSet;
 use ttlscope_store::{Batch, BatchBuilder};
 use ttlscope_trace::{Account, Deferred, Sequel};
 
-use super::{Shared, feed::Ending, report::caveats, write::Job};
+use super::{Fill, Shared, feed::Ending, report::caveats, write::Job};
 
 const MAX_STRAY_LINES: u64 = 100;
 
 pub(super) enum Decoded {
     Chunk { batch: Batch, deferred: Deferred, is_unfinished: bool },
     End(Box<Ending>),
-}
-
-#[derive(Default)]
-struct Fill {
-    batches: Vec<Batch>,
-    bytes: usize,
 }
 
 pub(super) struct Collector<'a> {
@@ -69,9 +63,10 @@ impl<'a> Collector<'a> {
             }
             Decoded::End(ending) => self.end(ending)?,
         }
-        if self.finished.bytes + self.current.bytes > shared.fill_bytes {
+        let current_bytes = self.current.bytes(shared.cores.count());
+        if self.finished.bytes(shared.cores.count()) + current_bytes > shared.fill_bytes {
             self.jobs.send(Job::Commit(std::mem::take(&mut self.finished).batches))?;
-            if self.current.bytes > shared.fill_bytes / 2 {
+            if current_bytes > shared.fill_bytes / 2 {
                 self.jobs.send(Job::Spill(std::mem::take(&mut self.current).batches))?;
             }
         }
@@ -87,8 +82,7 @@ impl<'a> Collector<'a> {
             batches.push(batch);
         } else if batch.events() > 0 {
             self.current_events += batch.events() as u64;
-            self.current.bytes += batch.bytes();
-            self.current.batches.push(batch);
+            self.current.add(batch);
         }
     }
 
@@ -125,8 +119,7 @@ impl<'a> Collector<'a> {
         if ending.failure.is_some() {
             self.failed_digests.extend(ending.pieces.drain(..).map(|piece| piece.digest));
         } else {
-            self.finished.bytes += current.bytes;
-            self.finished.batches.extend(current.batches);
+            current.batches.into_iter().for_each(|batch| self.finished.add(batch));
         }
         for piece in &mut ending.pieces {
             let (account, events) = if piece.is_unfinished {

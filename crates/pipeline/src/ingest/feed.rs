@@ -184,7 +184,7 @@ impl<'a> Feed<'a> {
                     (source, Recognition::default())
                 } else {
                     // It may have to be read twice, so it is kept on disk meanwhile.
-                    let mut copy = self.workspace.scratch().map_err(io::Error::other)?;
+                    let mut copy = self.workspace.scratch().file()?;
                     io::copy(&mut source, &mut copy)?;
                     self.open_file(copy, &Silent)?
                 }

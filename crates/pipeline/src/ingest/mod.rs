@@ -6,6 +6,7 @@
 
 mod collect;
 mod feed;
+mod fill;
 mod inputs;
 mod ledger;
 mod pseudonyms;
@@ -25,11 +26,11 @@ use self::{
     inputs::Input,
     write::Writer,
 };
+pub(crate) use self::{fill::Fill, report::describe_eventless, write::write_segment};
 pub use self::{
     pseudonyms::Pseudonyms,
     report::{IngestReport, Problem},
 };
-pub(crate) use self::{report::describe_eventless, write::write_segment};
 use crate::{
     Error, Progress, Resources,
     workers::{Busy, Cores},

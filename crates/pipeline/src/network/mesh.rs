@@ -12,7 +12,13 @@ use ttlscope_store::{
 };
 
 use super::{CacheResult, Figures, NetworkResult, Topology};
-use crate::{Error, Progress, Resources, analyze::Grid, report::time_label, synth::check_memory, workers::Cores};
+use crate::{
+    Error, Progress, Resources,
+    analyze::Grid,
+    report::time_label,
+    synth::check_memory,
+    workers::{Busy, Cores},
+};
 
 const BATCH_REQUESTS: usize = 16_384;
 /// How often the memory is looked at.
@@ -300,19 +306,12 @@ pub(super) fn on_workload(
     times.filter_map(|time| Timestamp::from_micros(workload.start + time)).for_each(|ts| activity.touch(ts));
     let mut run = Run::new(topology, &activity, resources);
     progress.start(Some(workload.expected_requests() as u64));
-    let mut requests = workload.generate();
-    let batches = std::iter::from_fn(move || {
-        Some(requests.by_ref().take(BATCH_REQUESTS).collect::<Vec<_>>()).filter(|batch| !batch.is_empty())
-    });
-    // The batches are drawn on another thread.
-    Cores::new(1).in_order(
-        4,
-        batches,
-        |(): &mut (), batch| batch,
-        |batch| {
-            progress.advance(batch.len() as u64);
+    let cores = Cores::new(resources.workers());
+    cores.in_batches(workload.generate(), BATCH_REQUESTS, |batch| {
+        progress.advance(batch.len() as u64);
+        cores.run(&Busy::default(), || {
             batch.iter().try_for_each(|(community, request)| run.request(entries[*community], request))
-        },
-    )?;
+        })
+    })?;
     run.finish(true, output)
 }

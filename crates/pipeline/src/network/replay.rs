@@ -5,14 +5,15 @@ use std::{cmp::Reverse, path::Path};
 use ttlscope_event::{Kind, Ttl};
 use ttlscope_model::{Distribution, GapRecorder, Gaps, solve_network};
 use ttlscope_sim::{Ages, Dice, Network, Request, Verdict};
-use ttlscope_store::{Dataset, HostId};
+use ttlscope_store::{Dataset, HostId, Reel};
 
 use super::{Figures, NetworkResult, Topology, compare, mesh::Run, quantiles, topology::Subnet};
 use crate::{
     AnalyzeOptions, Error, Progress, Resources,
-    analyze::{CurvePoint, Demand, KeyDemand, RecordDemand},
+    analyze::{Asked, CurvePoint, Demand, KeyDemand, Loader, RecordDemand},
     simulate::Clock,
     time_order::TimeOrder,
+    workers::Cores,
 };
 
 /// The model runs on so many records, if they have so many requests.
@@ -123,30 +124,26 @@ impl Replay<'_> {
     }
 
     fn replay_key(&self, key: &KeyDemand, ages: &mut [Ages], totals: &mut Totals) {
-        let mut requests: Vec<_> = key.requests.iter().collect();
-        requests.sort_by_key(|asked| asked.record);
-        for (requests, record) in requests.chunk_by(|a, b| a.record == b.record).zip(&key.records) {
+        let mut start = 0;
+        for record in &key.records {
+            let requests = key.requests.part(start..start + record.requests as usize);
+            start += requests.count();
             if record.ttl.is_none() && self.topology.root_without_ttl().is_some() {
                 totals.without_ttl += record.requests;
             } else {
-                self.replay_record(
-                    &requests.iter().map(|asked| &asked.request).collect::<Vec<_>>(),
-                    record,
-                    ages,
-                    totals,
-                );
+                self.replay_record(requests, record, ages, totals);
             }
         }
     }
 
-    fn replay_record(&self, requests: &[&Request], record: &RecordDemand, ages: &mut [Ages], totals: &mut Totals) {
+    fn replay_record(&self, requests: Reel<'_, Asked>, record: &RecordDemand, ages: &mut [Ages], totals: &mut Totals) {
         let nodes = &self.topology.nodes;
         let (mut network, mut counts, mut last_fetch) = (
             Network::new(nodes),
             vec![Counts { records: 1, ..Counts::default() }; nodes.len()],
             vec![None; nodes.len()],
         );
-        for request in requests {
+        for Asked { ref request, .. } in requests.iter() {
             network.request(self.entry(request), request, self.clock.end(), &mut |visit| {
                 let (counts, served, (growth, until)) = (&mut counts[visit.node], visit.served, visit.held);
                 counts.requests += 1;
@@ -167,12 +164,12 @@ impl Replay<'_> {
             counts.freshness = record.freshness(counts.requests, ages);
             total.0.merge(counts);
         }
-        let rank = (Reverse(record.requests), requests[0].record);
+        let rank = (Reverse(record.requests), requests.iter().next().map_or(0, |first| first.request.record));
         if record.requests >= MIN_REQUESTS
             && totals.busiest.get(MODELLED_RECORDS - 1).is_none_or(|last| rank < last.rank)
         {
             let mut arrivals = vec![(0, GapRecorder::default(), None); nodes.len()];
-            for request in requests {
+            for Asked { ref request, .. } in requests.iter() {
                 let (count, gaps, last) = &mut arrivals[self.entry(request)];
                 *count += 1;
                 last.replace(request.now).inspect(|&last| gaps.push(request.now.abs_diff(last)));
@@ -239,7 +236,7 @@ pub fn network_on_dataset(
     progress: &dyn Progress,
 ) -> Result<NetworkResult, Error> {
     let dataset = Dataset::open(folder)?;
-    let (demand, caches) = (Demand::open(&dataset, options, kind)?, topology.nodes.len());
+    let (demand, caches) = (Demand::open(&dataset, options, kind, resources)?, topology.nodes.len());
     if demand.has_pseudonyms() && topology.subnets.iter().any(|subnets| !subnets.is_empty()) {
         return Err(Error::Settings(format!(
             "{}: the dataset's clients are pseudonyms, so `subnets` cannot place them",
@@ -254,42 +251,45 @@ pub fn network_on_dataset(
     if topology.first_proxy().is_some() || output.is_some() {
         let (mut run, needs_ttl, mut without_ttl) =
             (Run::new(topology, demand.activity(), resources), topology.root_without_ttl().is_some(), 0);
-        let ordered = TimeOrder::sort(
-            &demand,
-            &dataset.workspace()?,
-            (resources, progress),
-            160,
-            Some(&|client| replay.place(client)),
-        )?;
+        let ordered = TimeOrder::sort(&demand, progress, 160, Some(&|client| replay.place(client)))?;
         let requests = ordered.requests();
-        ordered.merge(progress, |block| {
+        let cores = Cores::new(resources.workers());
+        ordered.merge(&cores, progress, |block| {
             let (known, unknown): (Vec<_>, Vec<_>) =
-                block.iter().map(|spilled| &spilled.asked.request).partition(|request| request.ttl >= 0 || !needs_ttl);
+                block.iter().map(|numbered| &numbered.request).partition(|request| request.ttl >= 0 || !needs_ttl);
             without_ttl += unknown.len() as u64;
-            known.into_iter().try_for_each(|request| run.request(replay.entry(request), request))
+            cores.run(&Default::default(), || {
+                known.into_iter().try_for_each(|request| run.request(replay.entry(request), request))
+            })
         })?;
         if without_ttl == requests {
             return Err(demand.refusal(NO_TTLS));
         }
         return Ok(left_out(run.finish(false, output)?, without_ttl));
     }
-    let replay_range = |_, buckets| {
+    let replay_range = |loader: &mut Loader<'_>, _, buckets| {
         let (mut totals, mut ages) = (Totals::new(caches), vec![Ages::default(); caches]);
-        demand.load(buckets, Some(&|client| replay.place(client)), |key| {
+        loader.load(buckets, Some(&|client| replay.place(client)), |key| {
             replay.replay_key(key, &mut ages, &mut totals)
         })?;
         Ok(totals)
     };
     let mut totals = Totals::new(caches);
-    demand.in_ranges((resources, progress), 160, replay_range, |part| {
-        for (total, (counts, gaps)) in totals.caches.iter_mut().zip(part.caches) {
-            total.0.merge(&counts);
-            total.1.absorb(&gaps.finish());
-        }
-        part.busiest.into_iter().for_each(|record| totals.keep(record));
-        totals.without_ttl += part.without_ttl;
-        Ok(())
-    })?;
+    demand.in_ranges(
+        progress,
+        160,
+        || demand.loader(),
+        replay_range,
+        |part| {
+            for (total, (counts, gaps)) in totals.caches.iter_mut().zip(part.caches) {
+                total.0.merge(&counts);
+                total.1.absorb(&gaps.finish());
+            }
+            part.busiest.into_iter().for_each(|record| totals.keep(record));
+            totals.without_ttl += part.without_ttl;
+            Ok(())
+        },
+    )?;
     if totals.caches[0].0.records == 0 {
         return Err(demand.refusal(NO_TTLS));
     }

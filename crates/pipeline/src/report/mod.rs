@@ -26,6 +26,11 @@ pub fn kind_names(kind: &str) -> (&'static str, &'static str) {
     }
 }
 
+/// Rewrites the report if there is one, so that it does not go on showing earlier results.
+pub fn refresh_report(folder: &Path) -> Result<Option<PathBuf>, Error> {
+    Dataset::open(folder)?.has(tables::REPORT).then(|| report(folder)).transpose()
+}
+
 /// Writes the report of the dataset in `folder`, and returns its path.
 pub fn report(folder: &Path) -> Result<PathBuf, Error> {
     let dataset = Dataset::open(folder)?;

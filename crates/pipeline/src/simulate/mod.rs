@@ -16,14 +16,14 @@ use ttlscope_model::Source;
 use ttlscope_sim::Policy;
 use ttlscope_store::{
     Dataset, Table, TableWriter,
-    tables::{self, SimulatedRecords, SimulationRow, Simulations},
+    tables::{SimulatedRecords, SimulationRow, Simulations},
 };
 
 use self::replay::{CLASS_BOUNDS, Replayer, Totals};
 pub(crate) use self::size::Clock;
 use crate::{
     AnalyzeOptions, Error, Progress, Resources,
-    analyze::{Asked, Demand, KeyDemand, RecordDemand},
+    analyze::{Demand, Loader, RecordDemand},
 };
 
 /// What one policy would have done. The fields are the columns of `simulations`, and two more.
@@ -73,11 +73,6 @@ fn can_replay_record(policy: &Policy, record: &RecordDemand) -> bool {
     can_replay(policy, record.ttl.is_some(), record.has_bytes)
 }
 
-/// Whether a request is served from the entry that all types of its name share.
-fn is_shared(policy: &Policy, asked: &Asked) -> bool {
-    policy.shares_nxdomain && asked.is_nxdomain
-}
-
 /// Replays the dataset in `folder` under each of the named policies, and writes the results to it.
 pub fn simulate(
     folder: &Path,
@@ -87,7 +82,7 @@ pub fn simulate(
     progress: &dyn Progress,
 ) -> Result<Vec<Simulation>, Error> {
     let dataset = Dataset::open(folder)?;
-    let (demand, workspace) = (Demand::open(&dataset, options, kind)?, dataset.workspace()?);
+    let (demand, workspace) = (Demand::open(&dataset, options, kind, resources)?, dataset.workspace()?);
     // Each aged policy has a twin behind the origin, to measure its penalty by.
     let mut policies: Vec<Policy> = named.iter().map(|(_, policy)| policy.clone()).collect();
     let mut twins = Vec::new();
@@ -99,19 +94,28 @@ pub fn simulate(
     }
     // Both passes must cut the same ranges. A record costs a row for each policy.
     let bytes_per_event = 160 + 40 * named.len() as u64;
-    let evictions = evictions::find(&demand, &policies, &workspace, (resources, progress), bytes_per_event)?;
+    let evictions = evictions::find(&demand, &policies, (resources, progress), bytes_per_event)?;
 
     let mut records = TableWriter::<SimulatedRecords>::create(&workspace)?;
     let (encoder, mut totals) = (records.encoder(), vec![Totals::default(); policies.len()]);
-    let replay_range = |number: usize, buckets| {
+    let replay_range = |loader: &mut Loader<'_>, number, buckets| {
         let mut replayer = Replayer::new(&policies, named, demand.activity(), &evictions, number, encoder.row_group());
-        demand.load(buckets, None, |key: &KeyDemand| replayer.replay(key))?;
+        loader.load(buckets, None, |key| {
+            key.interleave();
+            replayer.replay(key);
+        })?;
         replayer.finish()
     };
-    demand.in_ranges((resources, progress), bytes_per_event, replay_range, |(group, parts)| {
-        totals.iter_mut().zip(parts).for_each(|(totals, part)| totals.merge(part));
-        Ok(records.append(group)?)
-    })?;
+    demand.in_ranges(
+        progress,
+        bytes_per_event,
+        || demand.loader(),
+        replay_range,
+        |(group, parts)| {
+            totals.iter_mut().zip(parts).for_each(|(totals, part)| totals.merge(part));
+            Ok(records.append(group)?)
+        },
+    )?;
     for (totals, limited) in totals.iter_mut().zip(evictions.policies) {
         limited.into_iter().for_each(|limited| totals.size = limited.size);
     }
@@ -127,9 +131,7 @@ pub fn simulate(
         &[],
         None,
     )?;
-    if folder.join(tables::REPORT).exists() {
-        crate::report(folder)?;
-    }
+    crate::refresh_report(folder)?;
     Ok(results)
 }
 

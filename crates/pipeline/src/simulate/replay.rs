@@ -6,14 +6,13 @@ use foldhash::HashMap;
 use ttlscope_event::Activity;
 use ttlscope_sim::{Ages, Policy, Slot, Verdict};
 use ttlscope_store::{
-    Label, RowGroup, RowGroupBuilder,
+    Label, RowGroupBuilder, RowGroups, Streak,
     tables::{SimulatedRecordRow, SimulatedRecords},
 };
 
 use super::{
     can_replay_record,
     evictions::Evictions,
-    is_shared,
     size::{Clock, Size},
 };
 use crate::{
@@ -106,7 +105,7 @@ pub(super) struct Replayer<'a> {
     evictions: &'a Evictions,
     /// The number of the next key's first request.
     next_request: u64,
-    keys: u32,
+    keys: u64,
     rows: RowGroupBuilder<SimulatedRecords>,
     totals: Vec<Totals>,
     outcomes: Vec<Outcome>,
@@ -139,7 +138,7 @@ impl<'a> Replayer<'a> {
         }
     }
 
-    pub(super) fn finish(self) -> Result<(RowGroup, Vec<Totals>), Error> {
+    pub(super) fn finish(self) -> Result<(RowGroups, Vec<Totals>), Error> {
         Ok((self.rows.finish()?, self.totals))
     }
 
@@ -165,8 +164,8 @@ impl<'a> Replayer<'a> {
         let (policy, limited, size) =
             (&self.policies[index], self.evictions.policies[index].as_ref(), &mut self.totals[index].size);
         for (outcome, record) in self.outcomes.iter_mut().zip(&key.records) {
-            (outcome.is_replayed, outcome.counts, outcome.held_micros) =
-                (can_replay_record(policy, record), Counts::default(), 0);
+            (outcome.is_replayed, outcome.has_missed_first) = (can_replay_record(policy, record), false);
+            (outcome.counts, outcome.held_micros) = (Counts::default(), 0);
         }
         self.entries.clear();
         self.entries.resize(if policy.caches == 1 { key.records.len() + 1 } else { 0 }, Entry::default());
@@ -176,7 +175,8 @@ impl<'a> Replayer<'a> {
             if !outcome.is_replayed {
                 continue;
             }
-            let mut place = if is_shared(policy, asked) { key.records.len() } else { asked.record as usize };
+            let mut place =
+                if policy.shares_nxdomain && asked.is_nxdomain { key.records.len() } else { asked.record as usize };
             if let Some(places) = &mut places {
                 place = *places.entry((policy.cache_of(request), place)).or_insert_with(|| {
                     self.entries.push(Entry::default());
@@ -189,10 +189,9 @@ impl<'a> Replayer<'a> {
             }
             let (before, served) = (entry.slot, policy.serve(&mut entry.slot, request));
             if served.fetches > 0 && limited.is_none() {
-                outcome.held_micros +=
-                    size.hold(&self.clock, (request.now, policy.held_until(&before)), entry.bytes, -1);
-                outcome.held_micros +=
-                    size.hold(&self.clock, (request.now, policy.held_until(&entry.slot)), request.bytes, 1);
+                let mut change = size.change(&self.clock, request.now);
+                outcome.held_micros += change.hold(policy.held_until(&before), entry.bytes, -1);
+                outcome.held_micros += change.hold(policy.held_until(&entry.slot), request.bytes, 1);
                 (entry.bytes, entry.record) = (request.bytes, asked.record);
             }
             if outcome.counts.requests() == 0 {
@@ -242,7 +241,7 @@ impl<'a> Replayer<'a> {
             self.rows.push(&SimulatedRecordRow {
                 policy: Label { number: index as u32, text },
                 kind: key.kind,
-                key: Label { number: self.keys, text: &key.key },
+                key: Streak { number: self.keys, text: &key.key },
                 qtype: record.qtype.map(|code| Label { number: code.0.into(), text: qtype }),
                 requests,
                 hit_rate: (requests - counts.misses) as f64 / requests as f64,

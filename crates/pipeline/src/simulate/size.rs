@@ -12,6 +12,9 @@ pub(crate) struct Clock {
     /// Each stretch's start and end, and the observed time before it.
     stretches: Vec<(i64, i64, i64)>,
     instants_per_micro: u64,
+    end: i64,
+    /// The observed time in all.
+    observed: i64,
 }
 
 impl Clock {
@@ -25,12 +28,21 @@ impl Clock {
         Self {
             stretches: activity.iter().map(stretch).collect(),
             instants_per_micro: ((INSTANTS as u64 - 1) << FRACTION_BITS) / total.max(1) as u64,
+            end: activity.bounds().map_or(0, |bounds| bounds.1.micros()),
+            observed: total,
         }
     }
 
     /// The trace's last instant.
     pub(crate) fn end(&self) -> i64 {
-        self.stretches.last().map_or(0, |last| last.1)
+        self.end
+    }
+
+    /// The observed microseconds up to `time`, and the first instant after it.
+    #[inline(always)]
+    fn locate(&self, time: i64) -> (i64, usize) {
+        let observed = self.read(time);
+        (observed, (((observed as u64 * self.instants_per_micro) >> FRACTION_BITS) as usize).min(INSTANTS - 2) + 1)
     }
 
     /// The observed microseconds up to `time`.
@@ -52,30 +64,44 @@ pub(super) struct Size {
     held_micros: i128,
 }
 
-impl Size {
-    /// Adds an entry from `from` until `until`, or takes it away if `sign` is -1. Returns the
-    /// observed time that this adds.
+/// Changes to a [`Size`] at one instant.
+pub(super) struct Change<'a> {
+    size: &'a mut Size,
+    clock: &'a Clock,
+    now: i64,
+    observed: i64,
+    place: usize,
+}
+
+impl Change<'_> {
+    /// Adds an entry from now until `until`, or takes it away if `sign` is -1. Returns the observed
+    /// time that this adds.
     #[inline(always)]
-    pub(super) fn hold(&mut self, clock: &Clock, (from, until): (i64, i64), bytes: u64, sign: i64) -> i64 {
-        if until < from {
+    pub(super) fn hold(&mut self, until: i64, bytes: u64, sign: i64) -> i64 {
+        if until < self.now {
             return 0;
         }
+        let mut step = |place: usize, sign: i64| {
+            let step = &mut self.size.steps[place];
+            *step = (step.0 + sign, step.1.wrapping_add(sign.wrapping_mul(bytes as i64)));
+        };
+        step(self.place, sign);
+        let (end, place) =
+            if until >= self.clock.end { (self.clock.observed, INSTANTS + 1) } else { self.clock.locate(until) };
+        step(place, -sign);
+        self.size.held_micros += i128::from(sign * (end - self.observed));
+        sign * (end - self.observed)
+    }
+}
+
+impl Size {
+    #[inline(always)]
+    pub(super) fn change<'a>(&'a mut self, clock: &'a Clock, now: i64) -> Change<'a> {
         if self.steps.is_empty() {
             self.steps = vec![(0, 0); INSTANTS + 2];
         }
-        let (start, end) = (clock.read(from), clock.read(until));
-        let place = |observed: i64| {
-            (((observed as u128 * u128::from(clock.instants_per_micro)) >> FRACTION_BITS) as usize).min(INSTANTS - 2)
-                + 1
-        };
-        for (place, sign) in
-            [(place(start), sign), (if until >= clock.end() { INSTANTS + 1 } else { place(end) }, -sign)]
-        {
-            let step = &mut self.steps[place];
-            *step = (step.0 + sign, step.1.wrapping_add(sign.wrapping_mul(bytes as i64)));
-        }
-        self.held_micros += i128::from(sign * (end - start));
-        sign * (end - start)
+        let (observed, place) = clock.locate(now);
+        Change { size: self, clock, now, observed, place }
     }
 
     pub(super) fn merge(&mut self, other: &Self) {

@@ -14,6 +14,7 @@ mod last_stamp;
 mod monitors;
 mod numbers;
 mod parser;
+pub(crate) mod probes;
 mod records;
 mod stamp;
 mod table;

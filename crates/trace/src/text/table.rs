@@ -172,6 +172,17 @@ pub(super) enum Layout {
 }
 
 impl Layout {
+    /// The layout and the likely decimal mark, if `line` is a header with all of `fields`.
+    pub(super) fn with_header(line: &str, fields: &[Field], given: &[(Field, String)]) -> Option<(Self, Decimal)> {
+        b",\t;|".iter().find_map(|&delimiter| {
+            let headings: Vec<_> = cells(line, delimiter).collect::<Option<_>>()?;
+            let columns = Columns::find(headings.iter().map(AsRef::as_ref), given);
+            let layout = Self::Delimited { delimiter, columns, width: headings.len(), header: line.into() };
+            let decimal = if delimiter == b';' { Decimal::Comma } else { Decimal::Point };
+            fields.iter().all(|&field| columns.has(field)).then_some((layout, decimal))
+        })
+    }
+
     pub(super) fn objects(names: &[String], columns: Columns) -> Self {
         Self::Objects(columns.places.map(|place| place.map(|place| names[place].clone())))
     }
@@ -231,7 +242,7 @@ pub(super) fn time_text<'a>(row: &'a Row<'_>) -> Option<Cow<'a, str>> {
     )
 }
 
-fn is_missing(cell: &str) -> bool {
+pub(super) fn is_missing(cell: &str) -> bool {
     ["", "-", "na", "n/a", "#n/a", "null", "none", "nan", "\\n"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 

@@ -5,24 +5,15 @@ use ttlscope_event::Ttl;
 use super::{
     emit::{Skip, need},
     numbers,
-    table::{Columns, Layout, cells},
+    table::Layout,
 };
-use crate::{Decimal, Field};
+use crate::Field;
 
 /// The keys and TTLs of delimited text with a header. An error gives its line and its cause.
 pub fn key_ttls(text: &str) -> Result<Vec<(String, Ttl)>, (usize, String)> {
     let mut lines = text.lines().zip(1..);
-    let layout_with = |line: &str, delimiter: u8| {
-        let headings: Vec<_> = cells(line, delimiter).collect::<Option<_>>()?;
-        let columns = Columns::find(headings.iter().map(AsRef::as_ref), &[]);
-        let layout = || Layout::Delimited { delimiter, columns, width: headings.len(), header: line.into() };
-        (columns.has(Field::Key) && columns.has(Field::Ttl))
-            .then(|| (layout(), if delimiter == b';' { Decimal::Comma } else { Decimal::Point }))
-    };
-    let header = lines
-        .by_ref()
-        .take(100)
-        .find_map(|(line, _)| b",\t;|".iter().find_map(|&delimiter| layout_with(line, delimiter)));
+    let header =
+        lines.by_ref().take(100).find_map(|(line, _)| Layout::with_header(line, &[Field::Key, Field::Ttl], &[]));
     let (layout, decimal) = header.ok_or((1, "there is no header with the columns `key` and `ttl`".to_owned()))?;
     let mut found = Vec::new();
     for (line, number) in lines {

@@ -1,15 +1,18 @@
 //! The command line.
 
+mod probe;
+
 use std::{num::NonZeroUsize, path::PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::Serialize;
 use ttlscope_event::{Kind, Timestamp, Ttl};
 use ttlscope_model::{Distribution, Source};
-use ttlscope_pipeline::{Resources, TraceFormat};
+use ttlscope_pipeline::{Resources, Shard, TraceFormat};
 use ttlscope_sim::Policy;
 use ttlscope_trace::{CodePage, DateOrder, Decimal, Field, Format, TimeUnit, Zone, one_of};
 
+pub use self::probe::{CollectArgs, EstimateArgs, ProbeCommand};
 use crate::{
     commands::Failure,
     terminal,
@@ -72,7 +75,10 @@ pub enum Command {
     #[command(after_help = "Example:\n  tcpdump -c 100000 -w - port 53 | ttlscope ingest - -o out")]
     Ingest(IngestArgs),
     /// Rewrite a dataset's derived tables and summary
-    #[command(after_help = "Example:\n  ttlscope analyze out --from 2026-01-01 --resolver 10.0.0.53")]
+    #[command(after_help = "\
+Examples:
+  ttlscope analyze out --from 2026-01-01 --resolver 10.0.0.53
+  ttlscope analyze out --shard 0/2; ttlscope analyze out --shard 1/2; ttlscope analyze out --merge")]
     Analyze(AnalyzeArgs),
     /// Write a dataset's report.html
     #[command(after_help = "Example:\n  ttlscope report out")]
@@ -112,6 +118,15 @@ Examples:
   ttlscope synth --like out --scale 5 -o future.csv
   ttlscope synth -o scenario.toml      writes the scenario itself, to edit")]
     Synth(SynthArgs),
+    /// Measure a resolver's cache from outside
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  ttlscope probe collect --server 127.0.0.1 --duration 1h -o probes.tsv www.example.com
+  ttlscope probe estimate probes.tsv"
+    )]
+    Probe(ProbeCommand),
     /// Show what is in a dataset, and check it
     #[command(after_help = "Example:\n  ttlscope status out")]
     Status(StatusArgs),
@@ -230,6 +245,12 @@ pub struct PruneArgs {
 pub struct AnalyzeArgs {
     #[command(flatten)]
     pub of: DatasetArg,
+    /// Analyze only part I of N, counted from 0, and keep it for --merge
+    #[arg(long, value_name = "I/N", conflicts_with = "merge")]
+    pub shard: Option<Shard>,
+    /// Put the N shards together, with the options that they were given
+    #[arg(long)]
+    pub merge: bool,
     #[command(flatten)]
     pub analysis: AnalysisFlags,
 }
@@ -261,6 +282,17 @@ pub struct AnalysisFlags {
     /// The freshness that a recommended TTL must keep [default: 0.99]
     #[arg(long, value_name = "SHARE", value_parser = values::share)]
     pub target_freshness: Option<f64>,
+}
+
+impl AnalysisFlags {
+    pub fn has_any(&self) -> bool {
+        let Self { trace: TraceFlags { from, to, resolver, ttl, ttl_table }, target_freshness } = self;
+        from.or(*to).is_some()
+            || !resolver.is_empty()
+            || ttl.is_some()
+            || ttl_table.is_some()
+            || target_freshness.is_some()
+    }
 }
 
 #[derive(Args)]

@@ -1,79 +1,8 @@
-//! The tables of a dataset. A column's doc comment is its entry in `docs/columns.md`.
+//! The tables that `analyze` writes.
 
-use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp};
+use ttlscope_event::{Kind, Timestamp};
 
-use crate::{
-    Columns, Label, Table,
-    columns::{Numbered, table},
-};
-
-/// The file with the totals.
-pub const SUMMARY: &str = "summary.json";
-
-/// The page.
-pub const REPORT: &str = "report.html";
-
-/// The page of a mesh of proxies.
-pub const NETWORK_REPORT: &str = "network.html";
-
-/// Every table's name and columns.
-pub const ALL: &[(&str, Columns)] = &[
-    (Events::NAME, Events::columns),
-    (Interarrivals::NAME, Interarrivals::columns),
-    (Records::NAME, Records::columns),
-    (GapDistribution::NAME, GapDistribution::columns),
-    (Fits::NAME, Fits::columns),
-    (Curves::NAME, Curves::columns),
-    (Updates::NAME, Updates::columns),
-    (Periods::NAME, Periods::columns),
-    (Simulations::NAME, Simulations::columns),
-    (SimulatedRecords::NAME, SimulatedRecords::columns),
-    (ProxyTraffic::NAME, ProxyTraffic::columns),
-];
-
-table! {
-    /// A request or a response.
-    "events" Events, EventRow<'a> {
-        /// When the message was seen.
-        ts: Timestamp,
-        /// `dns`, `tcp`, `http` or `generic`.
-        kind: Kind,
-        /// `request` or `response`.
-        event: Phase,
-        /// The name, destination address, URL or key. Null for a DNS response with no question.
-        key: Option<Label<'a>>,
-        /// The DNS type, such as `AAAA` or `TYPE65280`.
-        qtype: Option<Numbered<'a>>,
-        /// Who asked, in a response too. A pseudonym, if they are in use.
-        client: Option<Numbered<'a>>,
-        /// Who was asked.
-        server: Option<Numbered<'a>>,
-        /// `client`, `upstream`, `origin` (at an authoritative server) or `stub` (at the asker), where the input says. Null for packets.
-        side: Option<Side>,
-        /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
-        ttl: Option<f64>,
-        /// The DNS response code, such as `NXDOMAIN`, or the HTTP status.
-        status: Option<Numbered<'a>>,
-        /// `data`, `alias`, `negative`, `referral`, `truncated`, `error` or `unreadable`.
-        answer_kind: Option<AnswerKind>,
-        /// A digest of the answer's set of records. Order, letter case, TTLs and signatures do not count.
-        version: Option<i64>,
-        /// A digest of one record of the answer, always the same one for the same set. It shows rotation.
-        answer_member: Option<i32>,
-        /// Bytes in the DNS message or the object.
-        bytes: Option<i64>,
-        /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `modified`, `stale` or `local`.
-        cache_status: Option<CacheStatus>,
-        /// Whether the client forbade a cached answer, where a log says.
-        no_cache: Option<bool>,
-        /// The DNS flag "recursion desired".
-        rd: Option<bool>,
-        /// The DNS flag "authoritative answer".
-        aa: Option<bool>,
-        /// The DNS transaction id.
-        txid: Option<i32>,
-    }
-}
+use crate::{Label, Streak, columns::table};
 
 table! {
     /// A client request.
@@ -81,7 +10,7 @@ table! {
         /// The record's kind.
         kind: Kind,
         /// The record's key.
-        key: Label<'a>,
+        key: Streak<'a>,
         /// The record's DNS type.
         qtype: Option<Label<'a>>,
         /// When it was requested.
@@ -98,7 +27,7 @@ table! {
         /// `dns`, `tcp`, `http` or `generic`.
         kind: &'a str,
         /// The name, destination address, URL or key.
-        key: Label<'a>,
+        key: Streak<'a>,
         /// The DNS type.
         qtype: Option<&'a str>,
         /// Client requests.
@@ -307,129 +236,5 @@ table! {
         hit_rate_observed: Option<f64>,
         /// The share that an ideal cache would have answered.
         hit_rate_replay: Option<f64>,
-    }
-}
-
-table! {
-    /// A policy, replayed over the whole trace.
-    "simulations" Simulations, SimulationRow<'a> {
-        /// The policy as it was given.
-        policy: &'a str,
-        /// The software that its preset describes.
-        software: &'a str,
-        /// The requests that were replayed.
-        requests: u64,
-        /// The requests that were left out, because the policy needs a TTL or a size that their record lacks.
-        requests_left_out: u64,
-        /// The share of requests that did not wait for a fetch.
-        hit_rate: Option<f64>,
-        /// Requests answered from a copy within its TTL.
-        fresh_hits: u64,
-        /// Requests answered from an expired copy, under `serve-stale`.
-        stale_hits: u64,
-        /// Requests that waited for a fetch.
-        misses: u64,
-        /// The misses that found an expired copy unchanged, under `revalidate`.
-        revalidations: u64,
-        /// The share of the bytes served that were not fetched. Null if the input has no sizes.
-        byte_hit_rate: Option<f64>,
-        /// All fetches: for misses, for stale hits, and ahead of time.
-        upstream_fetches: u64,
-        /// Their rate.
-        fetches_per_second: Option<f64>,
-        /// The share of replies that would be the source's current version, among records with evidence of their updates.
-        freshness: Option<f64>,
-        /// The same with every record at the lower end of its 95% interval.
-        freshness_low: Option<f64>,
-        /// And at the upper end.
-        freshness_high: Option<f64>,
-        /// The share of requests that are for those records.
-        freshness_coverage: Option<f64>,
-        /// The share of time for which a cache holds a record, as a mean over records and caches.
-        occupancy: Option<f64>,
-        /// The mean number of usable copies, in all caches together.
-        mean_entries: Option<f64>,
-        /// Their greatest number at any of 16,384 evenly spaced instants.
-        peak_entries: u64,
-        /// The same in bytes. Null if the input has no sizes.
-        peak_bytes: Option<u64>,
-        /// For `source=exc` or `ind`: misses over those with `source=auth`, less 1. First requests do not count.
-        age_penalty: Option<f64>,
-    }
-}
-
-table! {
-    /// A record under a policy.
-    "simulated_records" SimulatedRecords, SimulatedRecordRow<'a> {
-        /// The policy as it was given.
-        policy: Label<'a>,
-        /// The record's kind.
-        kind: Kind,
-        /// The record's key.
-        key: Label<'a>,
-        /// The record's DNS type.
-        qtype: Option<Label<'a>>,
-        /// Client requests.
-        requests: u64,
-        /// The share of them that did not wait for a fetch.
-        hit_rate: f64,
-        /// Requests answered from a copy within its TTL.
-        fresh_hits: u64,
-        /// Requests answered from an expired copy.
-        stale_hits: u64,
-        /// Requests that waited for a fetch.
-        misses: u64,
-        /// The misses that found an expired copy unchanged.
-        revalidations: u64,
-        /// All fetches.
-        upstream_fetches: u64,
-        /// The share of time for which a cache holds the record. Null under a capacity.
-        occupancy: Option<f64>,
-        /// The share of replies that would be current. Null with no evidence of the record's updates.
-        freshness: Option<f64>,
-        /// The lower end of its 95% interval.
-        freshness_low: Option<f64>,
-        /// The upper end of its 95% interval.
-        freshness_high: Option<f64>,
-    }
-}
-
-table! {
-    /// A proxy of a mesh, in one period or in total.
-    "proxy_traffic" ProxyTraffic, ProxyTrafficRow<'a> {
-        /// The cache's name.
-        cache: &'a str,
-        /// `period`, or `total` for the whole run.
-        scope: &'a str,
-        /// The start.
-        ts: Timestamp,
-        /// The length in seconds.
-        seconds: f64,
-        /// Requests from its clients and children.
-        requests_in: u64,
-        /// Its fetches and revalidations, at siblings, parents or the origin.
-        requests_out: u64,
-        /// The bytes that those requests asked for.
-        bytes_in: u64,
-        /// The bytes that it fetched.
-        bytes_out: u64,
-        /// Requests whose expired copy proved unchanged.
-        revalidations: u64,
-        /// Fetches that a sibling answered.
-        sibling_hits: u64,
-        /// The share of requests that needed no fetch.
-        hit_rate: Option<f64>,
-        /// The same with the revalidations, as Squid and Bilchev et al. count it.
-        hit_rate_with_revalidations: Option<f64>,
-        /// `saved_bytes` over `bytes_in`.
-        byte_hit_rate: Option<f64>,
-        /// `bytes_in` less `bytes_out`.
-        saved_bytes: u64,
-        /// That in megabytes, times the price.
-        saved_money: f64,
-        /// The most bytes that it held, expired copies included.
-        disk_bytes: u64,
-        /// The mean seconds that its own clients waited. Null if it has none.
-        latency: Option<f64>,
     }
 }

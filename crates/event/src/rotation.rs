@@ -13,7 +13,7 @@ type Answer = (NonZeroI64, Option<NonZeroI32>);
 
 /// An update brings a value that is new; a rotation keeps coming back to old ones.
 #[derive(Default)]
-pub(super) struct Rotation {
+pub struct Rotation {
     recent: VecDeque<Answer>,
     downloads: u64,
     changes: u64,
@@ -23,7 +23,8 @@ pub(super) struct Rotation {
 }
 
 impl Rotation {
-    pub(super) fn download(&mut self, version: NonZeroI64, member: Option<NonZeroI32>) {
+    /// Takes the next download's answer.
+    pub fn download(&mut self, version: NonZeroI64, member: Option<NonZeroI32>) {
         self.downloads += 1;
         match self.recent.back() {
             Some(last) if last.0 == version => return,
@@ -45,7 +46,7 @@ impl Rotation {
 
     /// Even a pool of two changes at every other fetch. A large pool changes at nearly every one, and
     /// takes longer to repeat itself.
-    pub(super) fn is_rotating(&self) -> bool {
+    pub fn is_rotating(&self) -> bool {
         let change_share = self.changes as f64 / self.downloads.saturating_sub(1).max(1) as f64;
         let return_share = self.returns as f64 / (self.returns + self.arrivals).max(1) as f64;
         self.changes >= MIN_CHANGES

@@ -1,0 +1,146 @@
+//! The point estimates from some copies: their lifetimes, the requests, and the updates behind them.
+
+use ttlscope_model::{AgeBounds, Distribution, Observation, UpdateProcess};
+
+use super::{
+    Method,
+    constant::Constant,
+    lifetimes::{Lifetimes, Varying},
+};
+use crate::copies::Cycle;
+
+/// The equally likely instants that stand for a download in ACT2.
+const INSTANTS: usize = 4;
+/// Unless it is asked for, the concave EM needs so many changes, and downloads so close that there is
+/// at most this chance of an update in one of the shortest gaps. Otherwise a fitted family does better.
+const MIN_CHANGES_FOR_EM: usize = 100;
+const MAX_UNRESOLVED_CHANCE: f64 = 1.0 / 3.0;
+
+/// What all fits of one name share.
+pub(super) struct Setting<'a> {
+    pub(super) method: Method,
+    pub(super) is_forced: bool,
+    pub(super) constant: Constant,
+    pub(super) probe_gaps: &'a Distribution,
+}
+
+pub(super) struct Fit {
+    /// Below 1, even if no probe missed.
+    pub(super) occupancy: f64,
+    pub(super) lifetimes: Lifetimes,
+    pub(super) updates: Option<UpdateProcess>,
+    /// If the updates are from the concave EM, the time below which it takes their density as flat.
+    pub(super) flat_until: Option<f64>,
+}
+
+impl Fit {
+    /// `whole` is the fit to all copies, if these are only some of them.
+    pub(super) fn new(cycles: &[Cycle], setting: &Setting<'_>, whole: Option<&Self>) -> Self {
+        let count = |part: fn(&Cycle) -> u32| cycles.iter().map(|cycle| f64::from(part(cycle))).sum::<f64>();
+        let (hits, misses) = (count(|cycle| cycle.hits), count(|cycle| cycle.misses));
+        let occupancy = hits / (hits + misses.max(0.5));
+        if setting.method == Method::Constant {
+            let life = setting.constant.lifetime(occupancy);
+            let download = |cycle: &Cycle| (cycle.promised.middle() - life).max(cycle.after.low).min(cycle.first);
+            let updates = passive(cycles, cycles.iter().map(download));
+            return Self { occupancy, lifetimes: Lifetimes(vec![(life, 1.0)]), updates, flat_until: None };
+        }
+        let varying = Varying::fit(cycles, occupancy, setting.probe_gaps);
+        let downloads: Vec<_> = cycles.iter().map(|cycle| instants(cycle, varying.ages(cycle))).collect();
+        let expected: Vec<f64> =
+            downloads.iter().map(|instants| instants.iter().sum::<f64>() / INSTANTS as f64).collect();
+        let (fitted, flat_until) = match whole {
+            Some(whole) if whole.flat_until.is_some() => (whole.updates.clone(), whole.flat_until),
+            Some(_) => (passive(cycles, expected.into_iter()), None),
+            None => {
+                let fitted = passive(cycles, expected.iter().copied());
+                let flat_until = fitted.as_ref().and_then(|fitted| resolution(cycles, &expected, fitted, setting));
+                (fitted, flat_until)
+            }
+        };
+        let by_em = flat_until.and_then(|flat| {
+            let bounds =
+                if setting.method == Method::Act1 { act1(cycles, flat) } else { act2(cycles, &downloads, flat) };
+            Some(fitted.clone()?.with_residual(bounds.concave(flat)?, flat))
+        });
+        Self { occupancy, lifetimes: varying.lifetimes, updates: by_em.or(fitted), flat_until }
+    }
+}
+
+pub(super) fn changes(cycles: &[Cycle]) -> usize {
+    cycles.windows(2).filter(|pair| pair[0].answer != pair[1].answer).count()
+}
+
+/// The update process as the cache itself would estimate it, from downloads at these `times`.
+fn passive(cycles: &[Cycle], times: impl Iterator<Item = f64>) -> Option<UpdateProcess> {
+    let mut observation = Observation::default();
+    times
+        .zip(cycles)
+        .for_each(|(time, cycle)| observation.download(time - cycles[0].first, cycle.answer.version.get()));
+    observation.estimate(0).updates
+}
+
+/// The shortest time that the downloads resolve, if the concave EM is to be used.
+fn resolution(cycles: &[Cycle], downloads: &[f64], fitted: &UpdateProcess, setting: &Setting<'_>) -> Option<f64> {
+    let mut gaps: Vec<f64> = downloads.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    gaps.sort_by(f64::total_cmp);
+    let short_gap = gaps.get(gaps.len() / 10)?.max(0.05 * gaps[gaps.len() / 2]).max(1e-3);
+    let is_resolved = changes(cycles) >= MIN_CHANGES_FOR_EM && fitted.chance_within(short_gap) <= MAX_UNRESOLVED_CHANCE;
+    Some(short_gap.max(0.1 * fitted.mean_interval()?)).filter(|_| is_resolved || setting.is_forced)
+}
+
+/// The mean instant of each equally likely part of a download's distribution.
+fn instants<const N: usize>(cycle: &Cycle, mut ages: [(f64, f64); N]) -> [f64; INSTANTS] {
+    ages.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut instants, mut before) = ([cycle.first; INSTANTS], 0.0);
+    for (age, chance) in ages {
+        let after = before + chance * INSTANTS as f64;
+        for (part, instant) in instants.iter_mut().enumerate() {
+            *instant -= age * (after.min(part as f64 + 1.0) - f64::max(before, part as f64)).max(0.0);
+        }
+        before = after;
+    }
+    instants
+}
+
+/// Each copy's index, and that of the last one that showed a change: γ*. It is 0 before the first.
+fn with_last_change(cycles: &[Cycle]) -> impl Iterator<Item = (usize, usize)> {
+    (1..cycles.len()).scan(0, |changed, index| {
+        if cycles[index].answer != cycles[index - 1].answer {
+            *changed = index;
+        }
+        Some((index, *changed))
+    })
+}
+
+/// Xiao's eq. 46: the widest bounds on the time since the last update, at each download.
+fn act1(cycles: &[Cycle], scale: f64) -> AgeBounds {
+    let mut bounds = AgeBounds::new(scale);
+    for (index, changed) in with_last_change(cycles) {
+        let earliest = changed.checked_sub(1).map_or(f64::NEG_INFINITY, |before| cycles[before].after.middle());
+        bounds.add(
+            (cycles[index].after.middle() - cycles[changed].first).max(0.0),
+            cycles[index].first - earliest,
+            1.0,
+        );
+    }
+    bounds
+}
+
+/// Xiao's eqs. 48 to 50: the bounds for each way to place three downloads, weighted by its chance.
+/// They are summed on a grid as they are made, so none is kept.
+fn act2(cycles: &[Cycle], downloads: &[[f64; INSTANTS]], scale: f64) -> AgeBounds {
+    let mut bounds = AgeBounds::new(scale);
+    for (index, changed) in with_last_change(cycles) {
+        let unchanged = changed.checked_sub(1).map_or(&[f64::NEG_INFINITY][..], |before| &downloads[before]);
+        for now in downloads[index] {
+            // If this download showed the change, the lower bound is 0.
+            let shown = if changed == index { std::slice::from_ref(&now) } else { &downloads[changed] };
+            let weight = 1.0 / (INSTANTS * shown.len() * unchanged.len()) as f64;
+            shown.iter().for_each(|shown| {
+                unchanged.iter().for_each(|unchanged| bounds.add(now - shown, now - unchanged, weight))
+            });
+        }
+    }
+    bounds
+}

@@ -1,0 +1,86 @@
+//! The tables of a dataset. A column's doc comment is its entry in `docs/columns.md`.
+
+mod analysis;
+mod probes;
+mod what_if;
+
+use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp};
+
+pub use self::{analysis::*, probes::*, what_if::*};
+use crate::{
+    Columns, Streak, Table,
+    columns::{Numbered, table},
+};
+
+/// The file with the totals.
+pub const SUMMARY: &str = "summary.json";
+
+/// The page.
+pub const REPORT: &str = "report.html";
+
+/// The page of a mesh of proxies.
+pub const NETWORK_REPORT: &str = "network.html";
+
+/// The page of a probed cache.
+pub const PROBE_REPORT: &str = "probes.html";
+
+/// Every table's name and columns.
+pub const ALL: &[(&str, Columns)] = &[
+    (Events::NAME, Events::columns),
+    (Interarrivals::NAME, Interarrivals::columns),
+    (Records::NAME, Records::columns),
+    (GapDistribution::NAME, GapDistribution::columns),
+    (Fits::NAME, Fits::columns),
+    (Curves::NAME, Curves::columns),
+    (Updates::NAME, Updates::columns),
+    (Periods::NAME, Periods::columns),
+    (Simulations::NAME, Simulations::columns),
+    (SimulatedRecords::NAME, SimulatedRecords::columns),
+    (ProxyTraffic::NAME, ProxyTraffic::columns),
+    (ProbeEstimates::NAME, ProbeEstimates::columns),
+    (ProbeDistributions::NAME, ProbeDistributions::columns),
+];
+
+table! {
+    /// A request or a response.
+    "events" Events, EventRow<'a> {
+        /// When the message was seen.
+        ts: Timestamp,
+        /// `dns`, `tcp`, `http` or `generic`.
+        kind: Kind,
+        /// `request` or `response`.
+        event: Phase,
+        /// The name, destination address, URL or key. Null for a DNS response with no question.
+        key: Option<Streak<'a>>,
+        /// The DNS type, such as `AAAA` or `TYPE65280`.
+        qtype: Option<Numbered<'a>>,
+        /// Who asked, in a response too. A pseudonym, if they are in use.
+        client: Option<Numbered<'a>>,
+        /// Who was asked.
+        server: Option<Numbered<'a>>,
+        /// `client`, `upstream`, `origin` (at an authoritative server) or `stub` (at the asker), where the input says. Null for packets.
+        side: Option<Side>,
+        /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
+        ttl: Option<f64>,
+        /// The DNS response code, such as `NXDOMAIN`, or the HTTP status.
+        status: Option<Numbered<'a>>,
+        /// `data`, `alias`, `negative`, `referral`, `truncated`, `error` or `unreadable`.
+        answer_kind: Option<AnswerKind>,
+        /// A digest of the answer's set of records. Order, letter case, TTLs and signatures do not count.
+        version: Option<i64>,
+        /// A digest of one record of the answer, always the same one for the same set. It shows rotation.
+        answer_member: Option<i32>,
+        /// Bytes in the DNS message or the object.
+        bytes: Option<i64>,
+        /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `modified`, `stale` or `local`.
+        cache_status: Option<CacheStatus>,
+        /// Whether the client forbade a cached answer, where a log says.
+        no_cache: Option<bool>,
+        /// The DNS flag "recursion desired".
+        rd: Option<bool>,
+        /// The DNS flag "authoritative answer".
+        aa: Option<bool>,
+        /// The DNS transaction id.
+        txid: Option<i32>,
+    }
+}

@@ -1,0 +1,93 @@
+//! The tables that `probe estimate` writes.
+
+use crate::columns::table;
+
+table! {
+    /// A name that was probed.
+    #[derive(serde::Serialize)]
+    "probe_estimates" ProbeEstimates, ProbeEstimateRow<'a> {
+        /// The name, in lower case and with no last dot.
+        name: &'a str,
+        /// `constant`, `act1` or `act2`. Null if the probes support none.
+        method: Option<&'a str>,
+        /// How the updates were estimated: `concave_em` on the method's bounds, or one of `freshness_method`'s on the likeliest download times.
+        update_method: Option<&'a str>,
+        /// How the resolver rounds remaining TTLs: `down`, `up` or `nearest`.
+        rounding: &'a str,
+        /// `given`, `data`, `test` or `assumed`.
+        rounding_source: &'a str,
+        /// All probes.
+        probes: u64,
+        /// Those that were refused, or got no usable reply.
+        unknown: u64,
+        /// The cached copies that they saw.
+        samples: u64,
+        /// The copies whose answer differed from the one before.
+        changes: u64,
+        /// The share of time for which the name is cached.
+        occupancy: Option<f64>,
+        /// The lower end of its 95% interval.
+        occupancy_low: Option<f64>,
+        /// The upper end.
+        occupancy_high: Option<f64>,
+        /// The share of client requests that hit. It is the occupancy, with a wider interval.
+        hit_rate: Option<f64>,
+        /// The lower end of its 95% interval.
+        hit_rate_low: Option<f64>,
+        /// The upper end.
+        hit_rate_high: Option<f64>,
+        /// The mean seconds for which a copy is held. On a clock of whole seconds, that is up to one more or less than its TTL.
+        ttl_mean: Option<f64>,
+        /// The lower end of its 95% interval.
+        ttl_mean_low: Option<f64>,
+        /// The upper end.
+        ttl_mean_high: Option<f64>,
+        /// Client requests a second.
+        request_rate: Option<f64>,
+        /// The lower end of its 95% interval.
+        request_rate_low: Option<f64>,
+        /// The upper end.
+        request_rate_high: Option<f64>,
+        /// The mean seconds between updates at the source.
+        update_interval: Option<f64>,
+        /// The lower end of its 95% interval.
+        update_interval_low: Option<f64>,
+        /// The upper end.
+        update_interval_high: Option<f64>,
+        /// p: the share of hits that are the source's current version.
+        fresh_share_of_hits: Option<f64>,
+        /// The lower end of its 95% interval.
+        fresh_share_of_hits_low: Option<f64>,
+        /// The upper end.
+        fresh_share_of_hits_high: Option<f64>,
+        /// The share of all replies that are.
+        freshness: Option<f64>,
+        /// The lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// The upper end.
+        freshness_high: Option<f64>,
+        /// `not_poisson`, `several_caches`, `ends_early`, `rotating`, `probes_fetch` or `varying_ttl`, separated by commas.
+        flags: Option<&'a str>,
+        /// Why figures are null or wide.
+        notes: Option<&'a str>,
+    }
+}
+
+table! {
+    /// A point of a probed name's distributions.
+    #[derive(serde::Serialize)]
+    "probe_distributions" ProbeDistributions, ProbeDistributionRow<'a> {
+        /// The name.
+        name: &'a str,
+        /// `ttl`, for the life of a copy, or `update_interval`.
+        of: &'a str,
+        /// A length of time.
+        seconds: f64,
+        /// The share that are at most that long.
+        cdf: f64,
+        /// The lower end of its 95% interval.
+        cdf_low: f64,
+        /// The upper end.
+        cdf_high: f64,
+    }
+}

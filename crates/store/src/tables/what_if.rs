@@ -1,0 +1,129 @@
+//! The tables that `simulate` and `network` write.
+
+use ttlscope_event::{Kind, Timestamp};
+
+use crate::{Label, Streak, columns::table};
+
+table! {
+    /// A policy, replayed over the whole trace.
+    "simulations" Simulations, SimulationRow<'a> {
+        /// The policy as it was given.
+        policy: &'a str,
+        /// The software that its preset describes.
+        software: &'a str,
+        /// The requests that were replayed.
+        requests: u64,
+        /// The requests that were left out, because the policy needs a TTL or a size that their record lacks.
+        requests_left_out: u64,
+        /// The share of requests that did not wait for a fetch.
+        hit_rate: Option<f64>,
+        /// Requests answered from a copy within its TTL.
+        fresh_hits: u64,
+        /// Requests answered from an expired copy, under `serve-stale`.
+        stale_hits: u64,
+        /// Requests that waited for a fetch.
+        misses: u64,
+        /// The misses that found an expired copy unchanged, under `revalidate`.
+        revalidations: u64,
+        /// The share of the bytes served that were not fetched. Null if the input has no sizes.
+        byte_hit_rate: Option<f64>,
+        /// All fetches: for misses, for stale hits, and ahead of time.
+        upstream_fetches: u64,
+        /// Their rate.
+        fetches_per_second: Option<f64>,
+        /// The share of replies that would be the source's current version, among records with evidence of their updates.
+        freshness: Option<f64>,
+        /// The same with every record at the lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// And at the upper end.
+        freshness_high: Option<f64>,
+        /// The share of requests that are for those records.
+        freshness_coverage: Option<f64>,
+        /// The share of time for which a cache holds a record, as a mean over records and caches.
+        occupancy: Option<f64>,
+        /// The mean number of usable copies, in all caches together.
+        mean_entries: Option<f64>,
+        /// Their greatest number at any of 16,384 evenly spaced instants.
+        peak_entries: u64,
+        /// The same in bytes. Null if the input has no sizes.
+        peak_bytes: Option<u64>,
+        /// For `source=exc` or `ind`: misses over those with `source=auth`, less 1. First requests do not count.
+        age_penalty: Option<f64>,
+    }
+}
+
+table! {
+    /// A record under a policy.
+    "simulated_records" SimulatedRecords, SimulatedRecordRow<'a> {
+        /// The policy as it was given.
+        policy: Label<'a>,
+        /// The record's kind.
+        kind: Kind,
+        /// The record's key.
+        key: Streak<'a>,
+        /// The record's DNS type.
+        qtype: Option<Label<'a>>,
+        /// Client requests.
+        requests: u64,
+        /// The share of them that did not wait for a fetch.
+        hit_rate: f64,
+        /// Requests answered from a copy within its TTL.
+        fresh_hits: u64,
+        /// Requests answered from an expired copy.
+        stale_hits: u64,
+        /// Requests that waited for a fetch.
+        misses: u64,
+        /// The misses that found an expired copy unchanged.
+        revalidations: u64,
+        /// All fetches.
+        upstream_fetches: u64,
+        /// The share of time for which a cache holds the record. Null under a capacity.
+        occupancy: Option<f64>,
+        /// The share of replies that would be current. Null with no evidence of the record's updates.
+        freshness: Option<f64>,
+        /// The lower end of its 95% interval.
+        freshness_low: Option<f64>,
+        /// The upper end of its 95% interval.
+        freshness_high: Option<f64>,
+    }
+}
+
+table! {
+    /// A proxy of a mesh, in one period or in total.
+    "proxy_traffic" ProxyTraffic, ProxyTrafficRow<'a> {
+        /// The cache's name.
+        cache: &'a str,
+        /// `period`, or `total` for the whole run.
+        scope: &'a str,
+        /// The start.
+        ts: Timestamp,
+        /// The length in seconds.
+        seconds: f64,
+        /// Requests from its clients and children.
+        requests_in: u64,
+        /// Its fetches and revalidations, at siblings, parents or the origin.
+        requests_out: u64,
+        /// The bytes that those requests asked for.
+        bytes_in: u64,
+        /// The bytes that it fetched.
+        bytes_out: u64,
+        /// Requests whose expired copy proved unchanged.
+        revalidations: u64,
+        /// Fetches that a sibling answered.
+        sibling_hits: u64,
+        /// The share of requests that needed no fetch.
+        hit_rate: Option<f64>,
+        /// The same with the revalidations, as Squid and Bilchev et al. count it.
+        hit_rate_with_revalidations: Option<f64>,
+        /// `saved_bytes` over `bytes_in`.
+        byte_hit_rate: Option<f64>,
+        /// `bytes_in` less `bytes_out`.
+        saved_bytes: u64,
+        /// That in megabytes, times the price.
+        saved_money: f64,
+        /// The most bytes that it held, expired copies included.
+        disk_bytes: u64,
+        /// The mean seconds that its own clients waited. Null if it has none.
+        latency: Option<f64>,
+    }
+}
