@@ -24,11 +24,11 @@ Table = tuple[dict[str, str], list[Row]]
 # Each reader's name for the types of docs/columns.md.
 TYPES = {
     "text": {"VARCHAR", "string", "String"},
-    "int64": {"BIGINT", "int64", "Int64"},
-    "int32": {"INTEGER", "int32", "Int32"},
+    "int64": {"BIGINT", "bigint", "int64", "Int64"},
+    "int32": {"INTEGER", "int", "int32", "Int32"},
     "float64": {"DOUBLE", "double", "Float64"},
-    "boolean": {"BOOLEAN", "bool", "Boolean"},
-    "timestamp": {"TIMESTAMP WITH TIME ZONE", "timestamp[us, tz=UTC]", "Datetime(time_unit='us', time_zone='UTC')"},
+    "boolean": {"BOOLEAN", "boolean", "bool", "Boolean"},
+    "timestamp": {"TIMESTAMP WITH TIME ZONE", "timestamp[us, tz=UTC]", "Datetime(time_unit='us', time_zone='UTC')", "timestamp"},
 }
 
 
@@ -83,8 +83,7 @@ def check_totals(tables: dict[str, list[Row]], summary: Row) -> None:
                 require(math.isclose(mean, totals[figure], abs_tol=1e-9), f"{kind}: {figure}")
 
 
-def main() -> None:
-    readers: list[Callable[[Path], Table]] = [by_duckdb, by_pyarrow, by_polars]
+def check_readers(program: str, readers: list[Callable[[Path], Table]]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out, sample = Path(scratch, "out"), PROJECT / "sample-data"
         commands: list[list[str | Path]] = [
@@ -92,9 +91,10 @@ def main() -> None:
             ["run", sample / "resolver.pcap.zst", "-o", out],
             ["simulate", out, "--policy", "ideal,ttl=1m"],
             ["network", PROJECT / "pipelines/proxy-mesh.toml", "--dataset", out, "-o", out],
+            ["probe", "estimate", sample / "probes.tsv.gz", "-o", out],
         ]
         for command in commands:
-            subprocess.run([sys.argv[1], *command], check=True, stdout=subprocess.DEVNULL)
+            subprocess.run([program, *command], check=True, stdout=subprocess.DEVNULL)
         expected, first = documented_types(), None
         require(set(expected) == {path.parts[-3] for path in out.glob("*/*/*.parquet")}, "every table is documented")
         for reader in readers:
@@ -111,4 +111,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    check_readers(sys.argv[1], [by_duckdb, by_pyarrow, by_polars])

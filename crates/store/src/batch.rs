@@ -1,23 +1,24 @@
 //! Events in memory, between decoding and encoding.
 //!
-//! An event is its packed facts, its client, its server, and then its key. The key is left out if
-//! it is that of the event before, as a response's nearly always is.
+//! Events that follow each other with the same record and hosts, as a response follows its request,
+//! make a run. A run is two words, its key, any hosts that do not fit those words, and its events. An
+//! event is its time and its [`Brief`], and then any [`Details`] and large size.
 
 use std::net::IpAddr;
 
-use ttlscope_event::{Activity, Event, EventSink, Facts, Host};
+use ttlscope_event::{Activity, Event, EventSink, Host};
 
 use crate::{
     BUCKETS, bucket_of,
-    pack::{MAX_PACKED_BYTES, Unpacker, pack},
+    pack::{Brief, Details, Field, Variety},
 };
 
-const NO_HOST: u8 = 0;
-const HOST_V4: u8 = 4;
-const HOST_V6: u8 = 6;
-const HOST_NAME: u8 = 1;
-const SAME_KEY: u8 = 255;
-const LONG_KEY: u8 = 254;
+const HOST_V4: u64 = 1;
+const HOST_V6: u64 = 2;
+const HOST_NAME: u64 = 3;
+/// The first word of a run holds its variety, the forms of its hosts, its count of events in this
+/// byte, and the length of its key.
+const COUNT_BYTE: usize = 3;
 
 /// A few thousand events, in bucket order.
 #[derive(Default)]
@@ -37,20 +38,66 @@ pub(crate) struct Part {
     start: u32,
 }
 
-/// An event as a batch holds it.
-pub(crate) struct Unpacked<'a> {
-    pub(crate) facts: Facts,
-    pub(crate) hosts: [PackedHost<'a>; 2],
-    /// `None` if it is that of the event before.
-    pub(crate) key: Option<&'a [u8]>,
-}
-
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum PackedHost<'a> {
     None,
-    V4([u8; 4]),
+    V4(u32),
     V6(&'a [u8]),
     Name(&'a [u8]),
+}
+
+/// What the events of a run share.
+pub(crate) struct Run<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) variety: Variety,
+    pub(crate) hosts: [PackedHost<'a>; 2],
+    pub(crate) events: u32,
+}
+
+/// Reads runs and their events. Past the end, words are zero.
+#[derive(Clone, Copy)]
+pub(crate) struct Unpacker<'a>(&'a [u8]);
+
+impl<'a> Unpacker<'a> {
+    #[inline(always)]
+    pub(crate) fn word(&mut self) -> u64 {
+        let Some((word, rest)) = self.0.split_first_chunk() else { return 0 };
+        self.0 = rest;
+        u64::from_le_bytes(*word)
+    }
+
+    #[inline(always)]
+    fn bytes(&mut self, count: u32) -> &'a [u8] {
+        let field;
+        (field, self.0) = self.0.split_at(self.0.len().min(count as usize));
+        field
+    }
+
+    #[inline(always)]
+    fn host(&mut self, form: u64, value: u32) -> PackedHost<'a> {
+        match form & 3 {
+            HOST_V4 => PackedHost::V4(value),
+            HOST_V6 => PackedHost::V6(self.bytes(value)),
+            HOST_NAME => PackedHost::Name(self.bytes(value)),
+            _ => PackedHost::None,
+        }
+    }
+
+    /// The next run, whose events must be read next.
+    #[inline(always)]
+    pub(crate) fn run(&mut self) -> Option<Run<'a>> {
+        let (head, hosts) = (Some(self.word()).filter(|&head| head != 0)?, self.word());
+        let (key, forms) = (self.bytes((head >> 32) as u32), head >> Variety::BITS);
+        let hosts = [self.host(forms, hosts as u32), self.host(forms >> 2, (hosts >> 32) as u32)];
+        let (variety, events) =
+            (Variety(head as u32 & ((1 << Variety::BITS) - 1)), head.to_le_bytes()[COUNT_BYTE].into());
+        Some(Run { key, variety, hosts, events })
+    }
+
+    /// Reads one byte from each of its first cache lines.
+    pub(crate) fn touch(&self) -> u8 {
+        self.0.iter().step_by(64).take(32).fold(0, |sum, byte| sum ^ byte)
+    }
 }
 
 impl Batch {
@@ -69,69 +116,41 @@ impl Batch {
         size_of::<Self>() + self.data.capacity() + self.parts.capacity() * size_of::<Part>()
     }
 
-    /// Reads one byte from each cache line that the events of `parts` are likely to lie in.
-    pub(crate) fn touch(&self, parts: &[Part]) -> u8 {
-        let Some((first, last)) = parts.first().zip(parts.last()) else { return 0 };
-        let end = (last.start as usize + 64 * last.events as usize).min(self.data.len());
-        self.data[first.start as usize..end].iter().step_by(64).take(16).fold(0, |sum, byte| sum ^ byte)
-    }
-
-    /// The events of some consecutive `parts`.
+    /// The runs from part `next` up to bucket `end`. Moves `next` past them.
     #[inline]
-    pub(crate) fn unpack<'a>(&'a self, parts: &[Part], mut visit: impl FnMut(Unpacked<'a>)) {
-        let Some(first) = parts.first() else { return };
-        let mut data = Unpacker(&self.data[first.start as usize..]);
-        for _ in 0..parts.iter().map(|part| part.events).sum::<u32>() {
-            let (facts, hosts) = (data.facts(), [unpack_host(&mut data), unpack_host(&mut data)]);
-            let length = match data.array() {
-                [SAME_KEY] => None,
-                [LONG_KEY] => Some(u32::from_le_bytes(data.array()) as usize),
-                [length] => Some(length.into()),
-            };
-            visit(Unpacked { facts, hosts, key: length.map(|length| data.bytes(length)) });
-        }
+    pub(crate) fn unpack(&self, next: &mut usize, end: usize) -> Unpacker<'_> {
+        let start_of = |part: usize| self.parts.get(part).map_or(self.data.len(), |part| part.start as usize);
+        let start = start_of(*next);
+        *next += self.parts[*next..].iter().take_while(|part| (part.bucket as usize) < end).count();
+        Unpacker(&self.data[start..start_of(*next)])
     }
 }
 
+/// A host's form and its half of a run's second word.
 #[inline(always)]
-fn unpack_host<'a>(data: &mut Unpacker<'a>) -> PackedHost<'a> {
-    match data.array() {
-        [HOST_V4] => PackedHost::V4(data.array()),
-        [HOST_V6] => PackedHost::V6(data.bytes(16)),
-        [HOST_NAME] => {
-            let length = u32::from_le_bytes(data.array());
-            PackedHost::Name(data.bytes(length as usize))
-        }
-        _ => PackedHost::None,
-    }
-}
-
-#[inline(always)]
-fn pack_host(host: Option<Host<'_>>, data: &mut Vec<u8>) {
+fn pack_host(host: &Option<Host<'_>>) -> (u64, u64) {
     match host {
-        None => data.push(NO_HOST),
-        Some(Host::Ip(IpAddr::V4(address))) => {
-            let [a, b, c, d] = address.octets();
-            data.extend_from_slice(&[HOST_V4, a, b, c, d]);
-        }
-        Some(Host::Ip(IpAddr::V6(address))) => {
-            data.push(HOST_V6);
-            data.extend_from_slice(&address.octets());
-        }
-        Some(Host::Name(name)) => {
-            data.push(HOST_NAME);
-            data.extend_from_slice(&(name.len() as u32).to_le_bytes());
-            data.extend_from_slice(name.as_bytes());
-        }
+        None => (0, 0),
+        Some(Host::Ip(IpAddr::V4(address))) => (HOST_V4, u32::from_le_bytes(address.octets()).into()),
+        Some(Host::Ip(IpAddr::V6(_))) => (HOST_V6, 16),
+        Some(Host::Name(name)) => (HOST_NAME, name.len() as u64),
     }
 }
 
-/// Events with one key that were pushed one after the other.
-#[derive(Clone, Copy, Default)]
-struct Run {
+/// Hands over what does not fit there.
+#[inline(always)]
+fn host_bytes(host: &Option<Host<'_>>, mut take: impl FnMut(&[u8])) {
+    match host {
+        Some(Host::Ip(IpAddr::V6(address))) => take(&address.octets()),
+        Some(Host::Name(name)) => take(name.as_bytes()),
+        _ => {}
+    }
+}
+
+/// Where a run lies while its batch is built.
+#[derive(Clone, Copy)]
+struct Span {
     start: u32,
-    end: u32,
-    events: u32,
     bucket: u32,
 }
 
@@ -139,42 +158,65 @@ struct Run {
 #[derive(Default)]
 pub struct BatchBuilder {
     data: Vec<u8>,
-    runs: Vec<Run>,
-    /// Where the last run's key lies in `data`.
-    key: (usize, usize),
+    runs: Vec<Span>,
+    /// The two words of the last run, without its count.
+    last: [u64; 2],
     activity: Activity,
 }
 
-impl EventSink for BatchBuilder {
-    #[inline]
-    fn push(&mut self, event: &Event<'_>) {
-        let (data, key) = (&mut self.data, event.key.as_bytes());
-        let (start, mut packed) = (data.len(), [0; MAX_PACKED_BYTES]);
-        let length = pack(&event.facts, &mut packed);
-        // A copy of fixed size is a few instructions; one of any size is a call.
-        data.extend_from_slice(&packed);
-        data.truncate(start + length);
-        pack_host(event.client, data);
-        pack_host(event.server, data);
-        self.activity.touch(event.facts.ts);
+impl BatchBuilder {
+    #[inline(always)]
+    fn put<const N: usize>(&mut self, words: [u64; N]) {
+        let start = self.data.len();
+        self.data.extend_from_slice([[0; 8]; N].as_flattened());
+        // Word by word: a wider copy of words that were just stored would stall.
+        self.data[start..]
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(words)
+            .for_each(|(place, word)| *place = word.to_le_bytes());
+    }
 
-        if let Some(run) = self.runs.last_mut().filter(|_| data[self.key.0..self.key.1] == *key) {
-            data.push(SAME_KEY);
-            (run.end, run.events) = (data.len() as u32, run.events + 1);
-            return;
+    /// Counts `event` into the last run, if it belongs there.
+    #[inline(always)]
+    fn joins_run(&mut self, event: &Event<'_>, words: [u64; 2]) -> bool {
+        let Some(run) = self.runs.last().filter(|_| (words[0] ^ self.last[0]) | (words[1] ^ self.last[1]) == 0) else {
+            return false;
+        };
+        let (head, rest) = self.data[run.start as usize..].split_at_mut(16);
+        let mut rest = rest.strip_prefix(event.key.as_bytes());
+        host_bytes(&event.client, |bytes| rest = rest.and_then(|rest| rest.strip_prefix(bytes)));
+        host_bytes(&event.server, |bytes| rest = rest.and_then(|rest| rest.strip_prefix(bytes)));
+        let joins = rest.is_some() && head[COUNT_BYTE] < u8::MAX;
+        head[COUNT_BYTE] += u8::from(joins);
+        joins
+    }
+}
+
+impl EventSink for BatchBuilder {
+    #[inline(always)]
+    fn push(&mut self, event: &Event<'_>) {
+        let (facts, client, server) = (&event.facts, pack_host(&event.client), pack_host(&event.server));
+        let head = u64::from(Variety::of(facts.kind, facts.qtype).0) | (client.0 | server.0 << 2) << Variety::BITS;
+        let words = [head | (event.key.len() as u64) << 32, client.1 | server.1 << 32];
+        if !self.joins_run(event, words) {
+            self.runs.push(Span { start: self.data.len() as u32, bucket: bucket_of(event.key) as u32 });
+            self.last = words;
+            self.put([words[0] | 1 << (8 * COUNT_BYTE), words[1]]);
+            self.data.extend_from_slice(event.key.as_bytes());
+            host_bytes(&event.client, |bytes| self.data.extend_from_slice(bytes));
+            host_bytes(&event.server, |bytes| self.data.extend_from_slice(bytes));
         }
-        data.push(key.len().min(LONG_KEY.into()) as u8);
-        if key.len() >= LONG_KEY.into() {
-            data.extend_from_slice(&(key.len() as u32).to_le_bytes());
+        let brief = Brief::of(facts);
+        self.put([facts.ts.micros() as u64, brief.0]);
+        if Field::HAS_DETAILS.is_set(brief) {
+            self.put(Details::of(facts).0);
         }
-        data.extend_from_slice(key);
-        self.key = (data.len() - key.len(), data.len());
-        self.runs.push(Run {
-            start: start as u32,
-            end: data.len() as u32,
-            events: 1,
-            bucket: bucket_of(event.key) as u32,
-        });
+        if let Some(size) = facts.bytes.filter(|_| Field::IS_LARGE.is_set(brief)) {
+            self.put([size.get() as u64]);
+        }
+        self.activity.touch(facts.ts);
     }
 }
 
@@ -184,11 +226,16 @@ impl BatchBuilder {
         if self.runs.is_empty() {
             return Batch::default();
         }
+        self.runs.push(Span { start: self.data.len() as u32, bucket: 0 });
+        let runs = || {
+            self.runs
+                .windows(2)
+                .map(|pair| (pair[0].bucket as usize, &self.data[pair[0].start as usize..pair[1].start as usize]))
+        };
         // The events and the bytes of each bucket. The bytes then become its next free place.
         let mut sizes = [(0u32, 0u32); BUCKETS];
-        for run in &self.runs {
-            let size = &mut sizes[run.bucket as usize];
-            *size = (size.0 + run.events, size.1 + run.end - run.start);
+        for (bucket, bytes) in runs() {
+            sizes[bucket] = (sizes[bucket].0 + u32::from(bytes[COUNT_BYTE]), sizes[bucket].1 + bytes.len() as u32);
         }
         let mut parts = Vec::with_capacity(sizes.iter().filter(|size| size.0 > 0).count());
         let mut start = 0;
@@ -197,11 +244,11 @@ impl BatchBuilder {
             start += std::mem::replace(&mut size.1, start);
         }
         let mut data = vec![0; self.data.len()];
-        for run in self.runs.drain(..) {
-            let (bytes, place) = (&self.data[run.start as usize..run.end as usize], &mut sizes[run.bucket as usize].1);
-            data[*place as usize..][..bytes.len()].copy_from_slice(bytes);
-            *place += bytes.len() as u32;
+        for (bucket, bytes) in runs() {
+            data[sizes[bucket].1 as usize..][..bytes.len()].copy_from_slice(bytes);
+            sizes[bucket].1 += bytes.len() as u32;
         }
+        self.runs.clear();
         self.data.clear();
         let events = parts.iter().map(|part| part.events as usize).sum();
         Batch { data, parts, events, activity: std::mem::take(&mut self.activity) }

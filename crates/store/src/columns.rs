@@ -2,7 +2,7 @@
 
 use arrow_schema::{DataType, Field, TimeUnit};
 use foldhash::HashMap;
-use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp, Word};
+use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp, Ttl, Word};
 
 use crate::pages::{Layout, Pages};
 
@@ -30,8 +30,6 @@ pub trait Table {
     fn columns() -> Vec<Column>;
     /// Adds a row to one builder for each column.
     fn push(row: &Self::Row<'_>, builders: &mut [Builder]);
-    /// Adds a row for each item, a column at a time. Each pass keeps only its own part of `row`.
-    fn push_all<'a, I>(items: &'a [I], row: impl Fn(&'a I) -> Self::Row<'a> + Copy, builders: &mut [Builder]);
 }
 
 /// A column being filled.
@@ -41,6 +39,7 @@ pub struct Builder {
     /// The dictionary place of each numbered text, plus one.
     by_number: Vec<u32>,
     by_text: HashMap<Box<str>, u32>,
+    by_value: HashMap<[u8; 8], u32>,
     last: (String, Option<u32>),
     /// The number of the last [`Streak`], and its place.
     streak: Option<(u64, u32)>,
@@ -57,10 +56,33 @@ impl Builder {
 
     #[cold]
     fn add_numbered(&mut self, number: usize, text: &str) -> u32 {
-        self.by_number.resize(self.by_number.len().max(number + 1), 0);
         let place = self.pages.add_text(text);
+        self.remember(number, place)
+    }
+
+    fn remember(&mut self, number: usize, place: u32) -> u32 {
+        self.by_number.resize(self.by_number.len().max(number + 1), 0);
         self.by_number[number] = place + 1;
         place
+    }
+
+    /// `number` stands for the value, if it is small enough to index a list.
+    #[inline(always)]
+    fn place_of_value(&mut self, number: u64, value: impl FnOnce() -> [u8; 8]) -> u32 {
+        match self.by_number.get(number as usize) {
+            Some(&place @ 1..) => place - 1,
+            _ => self.add_value(number, value()),
+        }
+    }
+
+    #[inline(never)]
+    fn add_value(&mut self, number: u64, value: [u8; 8]) -> u32 {
+        const LISTED: u64 = 1 << 17;
+        if number < LISTED {
+            let place = self.pages.add_value(&value);
+            return self.remember(number as usize, place);
+        }
+        *self.by_value.entry(value).or_insert_with(|| self.pages.add_value(&value))
     }
 }
 
@@ -88,24 +110,6 @@ pub trait Cell: Copy {
             builder.pages.present.push(stored.is_some().into());
         }
         stored.inspect(|stored| builder.pages.values.extend_from_slice(stored.as_ref()));
-    }
-
-    /// The buffers are taken out of the builder, so that their lengths can stay in registers.
-    #[inline(always)]
-    fn append_all(cells: impl ExactSizeIterator<Item = Self>, builder: &mut Builder) {
-        let (mut present, mut values) =
-            (std::mem::take(&mut builder.pages.present), std::mem::take(&mut builder.pages.values));
-        let (first_row, mut end, width) = (present.len(), values.len(), size_of::<Self::Stored>());
-        present.resize(first_row + cells.len(), 0);
-        values.resize(end + cells.len() * width, 0);
-        for (cell, is_there) in cells.zip(&mut present[first_row..]) {
-            if let Some(stored) = cell.store(builder) {
-                values[end..end + width].copy_from_slice(stored.as_ref());
-                (*is_there, end) = (1, end + width);
-            }
-        }
-        values.truncate(end);
-        (builder.pages.present, builder.pages.values) = (present, values);
     }
 }
 
@@ -171,6 +175,19 @@ pub struct Label<'a> {
 }
 
 cell!(Label<'_>, |value, builder| builder.place_of(value.number as usize, || value.text));
+
+/// A number that takes few values, and so goes in a dictionary.
+#[derive(Clone, Copy, Debug)]
+pub struct Repeated<T>(pub T);
+
+cell!(Repeated<u64>, Dictionary, 4, DataType::Int64, |value, builder| {
+    Some(builder.place_of_value(value.0, || value.0.to_le_bytes()).to_le_bytes())
+});
+cell!(Repeated<Ttl>, Dictionary, 4, DataType::Float64, |value, builder| {
+    let micros = value.0.micros() as u64;
+    let number = if micros.is_multiple_of(1_000_000) { micros / 1_000_000 } else { u64::MAX };
+    Some(builder.place_of_value(number, || value.0.seconds().to_le_bytes()).to_le_bytes())
+});
 
 /// Text whose rows all come together, as a key's do.
 #[derive(Clone, Copy, Debug, Default)]
@@ -261,16 +278,6 @@ macro_rules! table {
             fn push(row: &Self::Row<'_>, builders: &mut [$crate::columns::Builder]) {
                 let [$($column),+] = builders else { return };
                 $($crate::columns::Cell::append(row.$column, $column);)+
-            }
-
-            #[inline(always)]
-            fn push_all<'r, I>(
-                items: &'r [I],
-                row: impl Fn(&'r I) -> Self::Row<'r> + Copy,
-                builders: &mut [$crate::columns::Builder],
-            ) {
-                let [$($column),+] = builders else { return };
-                $($crate::columns::Cell::append_all(items.iter().map(#[inline(always)] |item| row(item).$column), $column);)+
             }
         }
     };

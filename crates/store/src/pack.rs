@@ -1,112 +1,190 @@
-//! [`Facts`] as a few bytes, for events that wait in memory or on disk. A field that is absent takes none.
+//! [`Facts`] as a few whole words, for events that wait in memory or on disk. The columns of a segment
+//! are written straight from these.
 
 use std::num::{NonZeroI32, NonZeroI64};
 
-use ttlscope_event::{ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl, Word};
+use ttlscope_event::{AnswerKind, ByteCount, CacheStatus, Facts, Kind, Phase, Qtype, Side, Timestamp, Ttl, Word};
 
-/// The most that [`pack`] writes.
-pub(crate) const MAX_PACKED_BYTES: usize = 48;
+/// Some bits of a [`Brief`]'s flags.
+#[derive(Clone, Copy)]
+pub(crate) struct Field {
+    shift: u32,
+    bits: u32,
+}
 
-const HAS_QTYPE: u32 = 1 << 16;
-const HAS_TXID: u32 = 1 << 17;
-const HAS_STATUS: u32 = 1 << 18;
-const HAS_ANSWER: u32 = 1 << 19;
-const HAS_SMALL_SIZE: u32 = 1 << 20;
-const HAS_LARGE_SIZE: u32 = 1 << 21;
+impl Field {
+    pub(crate) const PHASE: Self = Self { shift: 0, bits: 1 };
+    pub(crate) const SIDE: Self = Self { shift: 1, bits: 3 };
+    pub(crate) const ANSWER_KIND: Self = Self { shift: 4, bits: 3 };
+    pub(crate) const CACHE_STATUS: Self = Self { shift: 7, bits: 3 };
+    pub(crate) const NO_CACHE: Self = Self { shift: 10, bits: 2 };
+    pub(crate) const RD: Self = Self { shift: 12, bits: 2 };
+    pub(crate) const AA: Self = Self { shift: 14, bits: 2 };
+    pub(crate) const HAS_TXID: Self = Self { shift: 16, bits: 1 };
+    pub(crate) const HAS_SIZE: Self = Self { shift: 17, bits: 1 };
+    /// The size does not fit the brief.
+    pub(crate) const IS_LARGE: Self = Self { shift: 18, bits: 1 };
+    pub(crate) const HAS_DETAILS: Self = Self { shift: 19, bits: 1 };
 
-/// Reads fixed-size fields from the front of a slice. Past the end they are zero.
-pub(crate) struct Unpacker<'a>(pub(crate) &'a [u8]);
-
-impl<'a> Unpacker<'a> {
     #[inline(always)]
-    pub(crate) fn array<const N: usize>(&mut self) -> [u8; N] {
-        let (field, rest) = self.0.split_first_chunk().unwrap_or((&[0; N], &[]));
-        self.0 = rest;
-        *field
+    fn put(self, value: u32) -> u64 {
+        u64::from(value) << self.shift
     }
 
     #[inline(always)]
-    pub(crate) fn bytes(&mut self, count: usize) -> &'a [u8] {
-        let (field, rest) = self.0.split_at(count.min(self.0.len()));
-        self.0 = rest;
-        field
+    pub(crate) fn of(self, brief: Brief) -> u32 {
+        (brief.0 >> self.shift) as u32 & ((1 << self.bits) - 1)
     }
 
     #[inline(always)]
-    fn short_if(&mut self, is_there: bool) -> Option<u16> {
-        is_there.then(|| u16::from_le_bytes(self.array()))
+    pub(crate) fn is_set(self, brief: Brief) -> bool {
+        self.of(brief) != 0
     }
 
     #[inline(always)]
-    pub(crate) fn facts(&mut self) -> Facts {
-        fn word<T: Word>(bits: u32) -> Option<T> {
-            T::ALL.get((bits as usize).wrapping_sub(1)).copied()
-        }
-        let ts = Timestamp::from_micros(i64::from_le_bytes(self.array())).unwrap_or_default();
-        let flags = u32::from_le_bytes(self.array());
-        let flag = |shift: u32| (flags >> shift & 2 != 0).then_some(flags >> shift & 1 != 0);
-        let mut facts = Facts {
-            side: word(flags >> 24 & 7),
-            answer_kind: word(flags >> 5 & 7),
-            cache_status: word(flags >> 8 & 7),
-            no_cache: flag(3),
-            rd: flag(11),
-            aa: flag(13),
-            qtype: self.short_if(flags & HAS_QTYPE != 0).map(Qtype),
-            txid: self.short_if(flags & HAS_TXID != 0),
-            status: self.short_if(flags & HAS_STATUS != 0),
-            bytes: self.short_if(flags & HAS_SMALL_SIZE != 0).map(|size| ByteCount::new(size.into())),
-            ..Facts::new(ts, Kind::ALL[flags as usize & 3], Phase::ALL[flags as usize >> 2 & 1])
-        };
-        if flags & HAS_LARGE_SIZE != 0 {
-            facts.bytes = Some(ByteCount::new(u64::from_le_bytes(self.array())));
-        }
-        if flags & HAS_ANSWER != 0 {
-            facts.ttl = Ttl::from_micros(i64::from_le_bytes(self.array()));
-            facts.version = NonZeroI64::new(i64::from_le_bytes(self.array()));
-            facts.member = NonZeroI32::new(i32::from_le_bytes(self.array()));
-        }
-        facts
+    pub(crate) fn word<T: Word>(self, brief: Brief) -> Option<T> {
+        T::ALL.get((self.of(brief) as usize).wrapping_sub(1)).copied()
+    }
+
+    #[inline(always)]
+    pub(crate) fn flag(self, brief: Brief) -> Option<bool> {
+        self.is_set(brief).then_some(self.of(brief) == 2)
     }
 }
 
-/// Writes `facts` to the front of `out`, and returns the length.
-#[inline(always)]
-pub(crate) fn pack(facts: &Facts, out: &mut [u8; MAX_PACKED_BYTES]) -> usize {
-    let flag = |value: Option<bool>| value.map_or(0, |value| 2 | u32::from(value));
-    let mut flags = facts.kind as u32
-        | (facts.phase as u32) << 2
-        | facts.side.map_or(0, |side| side as u32 + 1) << 24
-        | flag(facts.no_cache) << 3
-        | facts.answer_kind.map_or(0, |kind| kind as u32 + 1) << 5
-        | facts.cache_status.map_or(0, |status| status as u32 + 1) << 8
-        | flag(facts.rd) << 11
-        | flag(facts.aa) << 13;
-    let mut length = 12;
-    let mut put = |flag: u32, bytes: &[u8]| {
-        out[length..length + bytes.len()].copy_from_slice(bytes);
-        (flags, length) = (flags | flag, length + bytes.len());
-    };
-    facts.qtype.inspect(|qtype| put(HAS_QTYPE, &qtype.0.to_le_bytes()));
-    facts.txid.inspect(|txid| put(HAS_TXID, &txid.to_le_bytes()));
-    facts.status.inspect(|status| put(HAS_STATUS, &status.to_le_bytes()));
-    facts.bytes.inspect(|size| match u16::try_from(size.get()) {
-        Ok(small) => put(HAS_SMALL_SIZE, &small.to_le_bytes()),
-        Err(_) => put(HAS_LARGE_SIZE, &size.get().to_le_bytes()),
-    });
-    if facts.ttl.is_some() || facts.version.is_some() || facts.member.is_some() {
-        put(HAS_ANSWER, &facts.ttl.map_or(-1, Ttl::micros).to_le_bytes());
-        put(HAS_ANSWER, &facts.version.map_or(0, NonZeroI64::get).to_le_bytes());
-        put(HAS_ANSWER, &facts.member.map_or(0, NonZeroI32::get).to_le_bytes());
+/// The flags, the transaction id and a small size.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Brief(pub(crate) u64);
+
+impl Brief {
+    #[inline(always)]
+    pub(crate) fn of(facts: &Facts) -> Self {
+        let flag = |value: Option<bool>| value.map_or(0, |value| 1 + u32::from(value));
+        let size = facts.bytes.map_or(0, ByteCount::get) as u64;
+        let has_details =
+            facts.status.is_some() | facts.ttl.is_some() | facts.version.is_some() | facts.member.is_some();
+        Self(
+            Field::PHASE.put(facts.phase as u32)
+                | Field::SIDE.put(facts.side.map_or(0, |side: Side| side as u32 + 1))
+                | Field::ANSWER_KIND.put(facts.answer_kind.map_or(0, |kind: AnswerKind| kind as u32 + 1))
+                | Field::CACHE_STATUS.put(facts.cache_status.map_or(0, |status: CacheStatus| status as u32 + 1))
+                | Field::NO_CACHE.put(flag(facts.no_cache))
+                | Field::RD.put(flag(facts.rd))
+                | Field::AA.put(flag(facts.aa))
+                | Field::HAS_TXID.put(facts.txid.is_some().into())
+                | Field::HAS_SIZE.put(facts.bytes.is_some().into())
+                | Field::IS_LARGE.put((size > u16::MAX.into()).into())
+                | Field::HAS_DETAILS.put(has_details.into())
+                | u64::from(facts.txid.unwrap_or(0)) << 32
+                | size << 48,
+        )
     }
-    out[..8].copy_from_slice(&facts.ts.micros().to_le_bytes());
-    out[8..12].copy_from_slice(&flags.to_le_bytes());
-    length
+
+    #[inline(always)]
+    pub(crate) fn phase(self) -> Phase {
+        Phase::ALL[Field::PHASE.of(self) as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn txid(self) -> Option<u16> {
+        Field::HAS_TXID.is_set(self).then_some((self.0 >> 32) as u16)
+    }
+
+    /// `large` gives a size that does not fit.
+    #[inline(always)]
+    pub(crate) fn size(self, large: impl FnOnce() -> u64) -> Option<u64> {
+        Field::HAS_SIZE.is_set(self).then(|| if Field::IS_LARGE.is_set(self) { large() } else { self.0 >> 48 })
+    }
+}
+
+/// What only an answer has.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Details(pub(crate) [u64; 3]);
+
+impl Details {
+    #[inline(always)]
+    pub(crate) fn of(facts: &Facts) -> Self {
+        let (member, status) =
+            (facts.member.map_or(0, NonZeroI32::get), facts.status.map_or(0, |status| u64::from(status) + 1));
+        let ttl = facts.ttl.map_or(0, |ttl| ttl.micros() as u64 + 1);
+        Self([ttl, facts.version.map_or(0, NonZeroI64::get) as u64, status << 32 | u64::from(member as u32)])
+    }
+
+    #[inline(always)]
+    pub(crate) fn ttl(&self) -> Option<Ttl> {
+        Ttl::from_micros(self.0[0].wrapping_sub(1) as i64)
+    }
+
+    #[inline(always)]
+    pub(crate) fn version(&self) -> Option<NonZeroI64> {
+        NonZeroI64::new(self.0[1] as i64)
+    }
+
+    #[inline(always)]
+    pub(crate) fn member(&self) -> Option<NonZeroI32> {
+        NonZeroI32::new(self.0[2] as i32)
+    }
+
+    #[inline(always)]
+    pub(crate) fn status(&self) -> Option<u16> {
+        (self.0[2] >> 32).checked_sub(1).map(|status| status as u16)
+    }
+}
+
+/// A record's kind and type, in their order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Variety(pub(crate) u32);
+
+impl Variety {
+    pub(crate) const BITS: u32 = 19;
+
+    #[inline(always)]
+    pub(crate) fn of(kind: Kind, qtype: Option<Qtype>) -> Self {
+        Self((kind as u32) << 17 | qtype.map_or(0, |qtype| u32::from(qtype.0) + 1))
+    }
+
+    #[inline(always)]
+    pub(crate) fn kind(self) -> Kind {
+        Kind::ALL[self.0 as usize >> 17 & 3]
+    }
+
+    #[inline(always)]
+    pub(crate) fn qtype(self) -> Option<Qtype> {
+        (self.0 & 0x1_ffff).checked_sub(1).map(|code| Qtype(code as u16))
+    }
+}
+
+#[inline(always)]
+pub(crate) fn pack(facts: &Facts) -> [u64; 7] {
+    let ([a, b, c], size) = (Details::of(facts).0, facts.bytes.map_or(0, ByteCount::get) as u64);
+    [facts.ts.micros() as u64, Brief::of(facts).0, Variety::of(facts.kind, facts.qtype).0.into(), size, a, b, c]
+}
+
+#[inline(always)]
+pub(crate) fn unpack([ts, brief, variety, size, details @ ..]: [u64; 7]) -> Facts {
+    let (brief, variety, details) = (Brief(brief), Variety(variety as u32), Details(details));
+    Facts {
+        ts: Timestamp::from_micros(ts as i64).unwrap_or_default(),
+        phase: brief.phase(),
+        kind: variety.kind(),
+        qtype: variety.qtype(),
+        side: Field::SIDE.word(brief),
+        ttl: details.ttl(),
+        status: details.status(),
+        version: details.version(),
+        member: details.member(),
+        answer_kind: Field::ANSWER_KIND.word(brief),
+        bytes: brief.size(|| size).map(ByteCount::new),
+        cache_status: Field::CACHE_STATUS.word(brief),
+        no_cache: Field::NO_CACHE.flag(brief),
+        rd: Field::RD.flag(brief),
+        aa: Field::AA.flag(brief),
+        txid: brief.txid(),
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use ttlscope_event::{AnswerKind, CacheStatus, Side};
 
     use super::*;
 
@@ -130,10 +208,7 @@ mod tests {
             ..Facts::new(Timestamp::MAX, Kind::ALL[Kind::ALL.len() - 1], Phase::Response)
         };
         for facts in [bare, full, Facts { ttl: None, bytes: Some(ByteCount::new(9)), ..full }] {
-            let mut bytes = [0; MAX_PACKED_BYTES];
-            let length = pack(&facts, &mut bytes);
-            let mut unpacker = Unpacker(&bytes[..length]);
-            assert_eq!((unpacker.facts(), unpacker.0), (facts, &[][..]));
+            assert_eq!(unpack(pack(&facts)), facts);
         }
     }
 }

@@ -5,7 +5,10 @@
 //! That took more time than all the rest of `ingest`. Only the simplest encodings are used, in
 //! whole bytes, which also suits zstd.
 
-use std::{cell::RefCell, io};
+use std::{
+    cell::{Cell, RefCell},
+    io,
+};
 
 use bytes::Bytes;
 use parquet::{
@@ -26,24 +29,27 @@ use parquet::{
 const ZSTD_LEVEL: i32 = 1;
 
 thread_local! {
-    /// Setting one up costs more than compressing a page.
-    static COMPRESSOR: RefCell<Option<zstd::bulk::Compressor<'static>>> = const { RefCell::new(None) };
+    /// Setting one up costs more than compressing a page. It comes with room for its output.
+    static COMPRESSOR: RefCell<Option<(zstd::bulk::Compressor<'static>, Vec<u8>)>> = const { RefCell::new(None) };
+    /// Room for a page before it is compressed.
+    static BODY: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 fn compress(body: &[u8]) -> io::Result<Bytes> {
-    COMPRESSOR.with_borrow_mut(|compressor| {
-        let compressor = match compressor {
-            Some(compressor) => compressor,
+    COMPRESSOR.with_borrow_mut(|kept| {
+        let (compressor, output) = match kept {
+            Some(kept) => kept,
             None => {
-                let compressor = compressor.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?);
+                let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
                 // So that a damaged page is an error, and not a wrong number.
                 compressor.include_checksum(true)?;
-                compressor
+                kept.insert((compressor, Vec::new()))
             }
         };
-        let mut compressed = compressor.compress(body)?;
-        compressed.shrink_to_fit();
-        Ok(compressed.into())
+        output.clear();
+        output.reserve(zstd::zstd_safe::compress_bound(body.len()));
+        compressor.compress_to_buffer(body, output)?;
+        Ok(Bytes::copy_from_slice(output))
     })
 }
 
@@ -103,7 +109,12 @@ impl Pages {
     /// Adds `text` to the dictionary, and returns its place.
     pub(crate) fn add_text(&mut self, text: &str) -> u32 {
         self.dictionary.extend_from_slice(&(text.len() as u32).to_le_bytes());
-        self.dictionary.extend_from_slice(text.as_bytes());
+        self.add_value(text.as_bytes())
+    }
+
+    /// The same for a value of fixed size.
+    pub(crate) fn add_value(&mut self, value: &[u8]) -> u32 {
+        self.dictionary.extend_from_slice(value);
         self.dictionary_size += 1;
         self.dictionary_size - 1
     }
@@ -120,10 +131,29 @@ impl Pages {
 
     /// Closes the open page, which has `rows` rows.
     pub(crate) fn close_page(&mut self, layout: Layout, is_nullable: bool, rows: usize) -> io::Result<()> {
-        let mut body = Vec::with_capacity(self.values.len() + rows / 8 + 64);
+        let (mut present, mut values) = (std::mem::take(&mut self.present), std::mem::take(&mut self.values));
+        let count = present.iter().map(|&is_there| u32::from(is_there)).sum::<u32>() as usize;
+        let added = self.add_page(layout, rows, is_nullable.then_some((&present, count)), &values, false);
+        present.clear();
+        values.clear();
+        (self.present, self.values) = (present, values);
+        added
+    }
+
+    /// Adds a page of `rows` rows. A column that can be null says which are `present`, and how many. If
+    /// `is_repeated`, every row has the one value, which must be a place in the dictionary.
+    pub(crate) fn add_page(
+        &mut self,
+        layout: Layout,
+        rows: usize,
+        present: Option<(&[u8], usize)>,
+        values: &[u8],
+        is_repeated: bool,
+    ) -> io::Result<()> {
+        let mut body = BODY.take();
+        body.clear();
         // Levels and places are one run of the hybrid encoding: of one repeated value, or bit-packed.
-        if is_nullable {
-            let count = self.present.iter().map(|&is_there| u32::from(is_there)).sum::<u32>() as usize;
+        if let Some((present, count)) = present {
             self.nulls += (rows - count) as u64;
             body.extend([0; 4]);
             if count == 0 || count == rows {
@@ -131,23 +161,23 @@ impl Pages {
                 body.push(u8::from(count > 0));
             } else {
                 push_varint(rows.div_ceil(8) << 1 | 1, &mut body);
-                push_bits(&self.present, &mut body);
+                push_bits(present, &mut body);
             }
             let length = body.len() as u32 - 4;
             body[..4].copy_from_slice(&length.to_le_bytes());
         }
         match layout {
-            Layout::Plain => body.extend_from_slice(&self.values),
+            Layout::Plain => body.extend_from_slice(values),
             Layout::Times => {
-                let times = self.values.as_chunks().0.iter().map(|&time| i64::from_le_bytes(time));
+                let times = values.as_chunks().0.iter().map(|&time| i64::from_le_bytes(time));
                 let (least, most) = times.fold(self.range.unwrap_or((i64::MAX, i64::MIN)), |(least, most), time| {
                     (time.min(least), time.max(most))
                 });
                 self.range = (least <= most).then_some((least, most));
-                body.extend_from_slice(&self.values);
+                body.extend_from_slice(values);
             }
-            Layout::Flags => push_bits(&self.values, &mut body),
-            Layout::Dictionary => self.push_places(&mut body),
+            Layout::Flags => push_bits(values, &mut body),
+            Layout::Dictionary => self.push_places(values, is_repeated.then_some(rows), &mut body),
         }
         let page = Page::DataPage {
             buf: compress(&body)?,
@@ -160,33 +190,31 @@ impl Pages {
         self.closed_bytes += page.buffer().len() + size_of::<CompressedPage>();
         self.closed.push(CompressedPage::new(page, body.len()));
         self.rows += rows as u64;
-        self.present.clear();
-        self.values.clear();
-
+        BODY.set(body);
         Ok(())
     }
 
-    fn push_places(&mut self, body: &mut Vec<u8>) {
+    fn push_places(&self, values: &[u8], repeats: Option<usize>, body: &mut Vec<u8>) {
         let width = match self.dictionary_size {
             ..=0x100 => 1,
             0x101..=0x1_0000 => 2,
             _ => 3 + usize::from(self.dictionary_size > 1 << 24),
         };
         body.push(8 * width as u8);
-        let Some(&first) = self.values.first_chunk::<4>() else { return };
-        let count = self.values.len() / 4;
-        if self.values[4..] == self.values[..4 * (count - 1)] {
-            push_varint(count << 1, body);
+        let Some(&first) = values.first_chunk::<4>() else { return };
+        let count = values.len() / 4;
+        if values[4..] == values[..4 * (count - 1)] {
+            push_varint(repeats.unwrap_or(count) << 1, body);
             return body.extend_from_slice(&first[..width]);
         }
-        self.values.resize(4 * count.next_multiple_of(8), 0);
         push_varint(count.div_ceil(8) << 1 | 1, body);
-        let places = self.values.as_chunks::<4>().0.iter();
+        let (places, end) = (values.as_chunks::<4>().0.iter(), body.len() + width * count.next_multiple_of(8));
         match width {
             1 => body.extend(places.map(|&place| u32::from_le_bytes(place) as u8)),
             2 => body.extend(places.flat_map(|&place| (u32::from_le_bytes(place) as u16).to_le_bytes())),
             _ => places.for_each(|place| body.extend_from_slice(&place[..width])),
         }
+        body.resize(end, 0);
     }
 
     /// All pages must have been closed.

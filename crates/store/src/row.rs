@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::{
     Words,
     arrays::{Text, Values, fill_flags},
-    pack::{MAX_PACKED_BYTES, Unpacker, pack},
+    pack::{pack, unpack},
 };
 
 /// Stands for a client or server. It is the same in every run.
@@ -60,17 +60,15 @@ pub struct Row {
 }
 
 impl Words for Row {
-    type Array = [u64; MAX_PACKED_BYTES / 8 + 2];
+    type Array = [u64; 9];
 
     fn words(&self) -> Self::Array {
-        let mut bytes = [0; MAX_PACKED_BYTES];
-        pack(&self.facts, &mut bytes);
-        let [a, b, c, d, e, f] = std::array::from_fn(|index| u64::from_le_bytes(bytes.as_chunks().0[index]));
-        [a, b, c, d, e, f, self.client.map_or(0, HostId::number), self.server.map_or(0, HostId::number)]
+        let [a, b, c, d, e, f, g] = pack(&self.facts);
+        [a, b, c, d, e, f, g, self.client.map_or(0, HostId::number), self.server.map_or(0, HostId::number)]
     }
 
     fn from_words([facts @ .., client, server]: Self::Array) -> Self {
-        let facts = Unpacker(facts.map(u64::to_le_bytes).as_flattened()).facts();
+        let facts = unpack(facts);
         Self { facts, client: HostId::from_number(client), server: HostId::from_number(server) }
     }
 }

@@ -1,4 +1,4 @@
-//! The text of the hosts, types and statuses of one row group, formatted and numbered once.
+//! The text of the hosts, types and statuses of some row groups, formatted and numbered once.
 
 use std::{
     fmt::{Display, Write},
@@ -18,20 +18,24 @@ struct Texts {
     text: String,
     /// Where each one ends.
     ends: Vec<u32>,
+    statuses: HashMap<String, u32>,
 }
 
 impl Texts {
     /// Every row group spells its clients anew, and the formatter is slow at it.
     fn add_address(&mut self, octets: [u8; 4]) -> u32 {
+        let (mut spelled, mut length) = ([b'.'; 16], 0);
         for octet in octets {
-            let digits = [octet / 100, octet / 10 % 10, octet % 10].map(|digit| char::from(b'0' + digit));
-            digits[usize::from(octet < 100) + usize::from(octet < 10)..]
-                .iter()
-                .for_each(|&digit| self.text.push(digit));
-            self.text.push('.');
+            let (digits, width) =
+                ([octet / 100, octet / 10 % 10, octet % 10], 1 + usize::from(octet > 9) + usize::from(octet > 99));
+            let word =
+                u32::from_le_bytes([b'0' + digits[0], b'0' + digits[1], b'0' + digits[2], b'.']) >> (8 * (3 - width));
+            spelled[length..length + 4].copy_from_slice(&word.to_le_bytes());
+            length += width + 1;
         }
-        self.text.pop();
-        self.add("")
+        self.text.push_str(str::from_utf8(&spelled).map_or("", |spelled| &spelled[..length - 1]));
+        self.ends.push(self.text.len() as u32);
+        self.ends.len() as u32 - 1
     }
 
     fn add(&mut self, value: impl Display) -> u32 {
@@ -48,13 +52,17 @@ pub(crate) struct Spellings<'a> {
     /// Apart from the other hosts, since a small key keeps the table in the cache.
     addresses: HashMap<u32, u32>,
     hosts: HashMap<PackedHost<'a>, u32>,
-    /// A response repeats its request's hosts, so the last client and server are tried first.
-    last_addresses: [Option<([u8; 4], u32)>; 2],
+    /// The last client and server are tried first.
+    last_addresses: [Option<(u32, u32)>; 2],
     /// By code: types, DNS response codes, other statuses.
     codes: [Vec<u32>; 3],
 }
 
 impl<'a> Spellings<'a> {
+    pub(crate) fn count(&self) -> usize {
+        self.texts.ends.len()
+    }
+
     #[inline(always)]
     pub(crate) fn get(&self, number: u32) -> Option<Numbered<'_>> {
         (number != ABSENT).then_some(Numbered { number, texts: &self.texts.text, ends: &self.texts.ends })
@@ -69,8 +77,8 @@ impl<'a> Spellings<'a> {
             PackedHost::V4(octets) => match self.last_addresses[role] {
                 Some((last, number)) if last == octets => number,
                 _ => {
-                    let known = self.addresses.entry(u32::from_ne_bytes(octets));
-                    let number = *known.or_insert_with(|| texts.add_address(octets));
+                    let known = self.addresses.entry(octets);
+                    let number = *known.or_insert_with(|| texts.add_address(octets.to_le_bytes()));
                     self.last_addresses[role] = Some((octets, number));
                     number
                 }
@@ -100,11 +108,23 @@ impl<'a> Spellings<'a> {
         qtype.map_or(ABSENT, |qtype| self.code(0, qtype.0, |texts| texts.add(qtype)))
     }
 
+    /// Prepares for [`status`](Self::status).
     #[inline(always)]
-    pub(crate) fn status(&mut self, kind: Kind, status: Option<u16>) -> u32 {
-        status.map_or(ABSENT, |status| match rcode_name(status).filter(|_| kind == Kind::Dns) {
-            Some(name) => self.code(1, status, |texts| texts.add(name)),
-            None => self.code(2, status, |texts| texts.add(status)),
-        })
+    pub(crate) fn add_status(&mut self, kind: Kind, status: Option<u16>) {
+        let Some(status) = status else { return };
+        self.code(1 + usize::from(kind != Kind::Dns), status, |texts| {
+            let text =
+                rcode_name(status).filter(|_| kind == Kind::Dns).map_or_else(|| status.to_string(), String::from);
+            // A dictionary holds each text once, and both kinds can have the same number.
+            texts.statuses.get(&text).copied().unwrap_or_else(|| {
+                let number = texts.add(&text);
+                *texts.statuses.entry(text).or_insert(number)
+            })
+        });
+    }
+
+    #[inline(always)]
+    pub(crate) fn status(&self, kind: Kind, status: u16) -> Option<Numbered<'_>> {
+        self.get(*self.codes[1 + usize::from(kind != Kind::Dns)].get(usize::from(status))?)
     }
 }

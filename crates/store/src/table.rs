@@ -17,10 +17,15 @@ use parquet::{
     schema::types::SchemaDescriptor,
 };
 
-use crate::{Column, Error, Scratch, Staged, Table, Workspace, columns::Builder, error::At, pages::Chunk};
+use crate::{
+    Column, Error, Scratch, Staged, Table, Workspace,
+    columns::{Builder, Cell},
+    error::At,
+    pages::{Chunk, Layout},
+};
 
 /// The open pages of all columns together fit a core's cache.
-const PAGE_ROWS: usize = 8192;
+pub(crate) const PAGE_ROWS: usize = 8192;
 /// A row group is closed at this size, and waits on disk for its turn.
 const ROW_GROUP_BYTES: usize = 4 << 20;
 /// How often the size is looked at. Keys can be kilobytes long.
@@ -31,6 +36,7 @@ pub struct TableWriter<T> {
     writer: SerializedFileWriter<File>,
     encoder: Encoder<T>,
     staged: Staged,
+    synced_bytes: usize,
 }
 
 struct Format {
@@ -51,6 +57,52 @@ pub struct RowGroupBuilder<T> {
     rows: usize,
     done: RowGroups,
     failure: Option<ParquetError>,
+}
+
+/// Which rows have a value, and those values, for one [`PageWriter::column`] after another.
+pub(crate) type PageBuffers = (Vec<u8>, Vec<u8>);
+
+/// Writes one page of each column in turn. That is several times faster than a row at a time.
+pub(crate) struct PageWriter<'a, T> {
+    group: &'a mut RowGroupBuilder<T>,
+    buffers: &'a mut PageBuffers,
+    column: usize,
+}
+
+impl<T: Table> PageWriter<'_, T> {
+    /// Writes the next column, whose type `C` must be. If it does not vary, only the first item is looked at.
+    #[inline(always)]
+    pub(crate) fn column<I, C: Cell>(&mut self, items: &[I], varies: bool, cell: impl Fn(&I) -> C) {
+        let (RowGroupBuilder { encoder, builders, failure, .. }, (present, values)) =
+            (&mut *self.group, &mut *self.buffers);
+        debug_assert_eq!(&C::data_type(), encoder.0.columns[self.column].field.data_type());
+        let (builder, width, rows) = (&mut builders[self.column], size_of::<C::Stored>(), items.len());
+        let is_repeated = !varies && (C::LAYOUT == Layout::Dictionary || cell(&items[0]).store(builder).is_none());
+        let items = if is_repeated { &items[..1] } else { items };
+        present.resize(present.len().max(rows), 0);
+        values.resize(values.len().max(rows * width), 0);
+        let (mut places, present) = (values.chunks_exact_mut(width), &mut present[..items.len()]);
+        let room = places.len();
+        for (item, is_there) in items.iter().zip(&mut *present) {
+            let stored = cell(item).store(builder);
+            *is_there = stored.is_some().into();
+            if let Some((stored, place)) = stored.and_then(|stored| Some((stored, places.next()?))) {
+                place.copy_from_slice(stored.as_ref());
+            }
+        }
+        let count = room - places.len();
+        let present = C::NULLABLE.then_some((&*present, if is_repeated { count * rows } else { count }));
+        if let Err(error) = builder.pages.add_page(C::LAYOUT, rows, present, &values[..count * width], is_repeated) {
+            failure.get_or_insert(error.into());
+        }
+        self.column += 1;
+    }
+
+    /// Every column must have been written.
+    pub(crate) fn finish(self) {
+        debug_assert_eq!(self.column, self.group.builders.len());
+        self.group.check(false);
+    }
 }
 
 /// Encoded rows.
@@ -74,6 +126,7 @@ impl<T: Table> TableWriter<T> {
             writer,
             encoder: Encoder(Arc::new(Format { columns, schema, path, scratch: workspace.scratch() }), PhantomData),
             staged,
+            synced_bytes: 0,
         })
     }
 
@@ -108,6 +161,16 @@ impl<T: Table> TableWriter<T> {
             writer.close().at(path)?;
         }
         Ok(())
+    }
+
+    /// Makes what has been written durable, if that is much. Called while other threads still encode,
+    /// it shortens the wait at the end.
+    pub fn sync_ahead(&mut self) -> Result<(), Error> {
+        if self.writer.bytes_written() - self.synced_bytes < 2 * ROW_GROUP_BYTES {
+            return Ok(());
+        }
+        self.synced_bytes = self.writer.bytes_written();
+        self.writer.inner().sync_data().at(&self.encoder.0.path)
     }
 
     pub(crate) fn annotate(&mut self, key: &str, value: String) {
@@ -147,30 +210,22 @@ impl<T: Table> RowGroupBuilder<T> {
         T::push(row, &mut self.builders);
         self.rows += 1;
         if self.rows.is_multiple_of(CHECK_ROWS) {
-            self.check();
+            self.check(self.rows.is_multiple_of(PAGE_ROWS));
         }
     }
 
-    /// Adds a row for each item. This is several times faster than [`push`](Self::push).
-    #[inline(always)]
-    pub fn push_all<'a, I>(&mut self, mut items: &'a [I], row: impl Fn(&'a I) -> T::Row<'a> + Copy) {
-        while !items.is_empty() {
-            let now;
-            (now, items) = items.split_at(items.len().min(CHECK_ROWS - self.rows % CHECK_ROWS));
-            T::push_all(now, row, &mut self.builders);
-            self.rows += now.len();
-            if self.rows.is_multiple_of(CHECK_ROWS) {
-                self.check();
-            }
-        }
+    /// Starts a page of so many `rows`. Do not mix this with [`push`](Self::push).
+    pub(crate) fn page<'a>(&'a mut self, rows: usize, buffers: &'a mut PageBuffers) -> PageWriter<'a, T> {
+        self.rows += rows;
+        PageWriter { group: self, buffers, column: 0 }
     }
 
     /// Closes the pages if they are full, and the row group if it is.
     #[inline(never)]
-    fn check(&mut self) {
+    fn check(&mut self, is_page_full: bool) {
         let outcome = if self.builders.iter().map(|builder| builder.pages.bytes()).sum::<usize>() >= ROW_GROUP_BYTES {
             self.close_group().and_then(|()| self.park())
-        } else if self.rows.is_multiple_of(PAGE_ROWS) {
+        } else if is_page_full {
             self.close_pages(PAGE_ROWS)
         } else {
             Ok(())

@@ -8,4 +8,6 @@ pub mod capture;
 pub mod cycles;
 pub mod dns;
 pub mod packet;
+pub mod probing;
 pub mod resolver;
+pub mod server;

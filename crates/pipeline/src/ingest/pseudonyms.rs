@@ -43,9 +43,18 @@ pub(super) struct Sink<'a> {
 }
 
 impl EventSink for Sink<'_> {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, event: &Event<'_>) {
-        let Some((pseudonyms, client)) = self.pseudonyms.zip(event.client) else { return self.builder.push(event) };
+        match (self.pseudonyms, &event.client) {
+            (Some(pseudonyms), Some(client)) => self.push_as(pseudonyms, *client, event),
+            _ => self.builder.push(event),
+        }
+    }
+}
+
+impl Sink<'_> {
+    #[inline(never)]
+    fn push_as(&mut self, pseudonyms: &Pseudonyms, client: Host<'_>, event: &Event<'_>) {
         let pseudonym = pseudonyms.of(client);
         let client = str::from_utf8(&pseudonym).ok().map(Host::Name);
         self.builder.push(&Event {

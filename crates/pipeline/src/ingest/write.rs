@@ -146,10 +146,10 @@ pub(crate) fn write_segment(
     let mut writer = SegmentWriter::create(workspace)?;
     let encoder = writer.encoder();
     cores.in_order(
-        2 * cores.count(),
+        4 * cores.count(),
         plan.row_groups().into_iter(),
-        |(), buckets| cores.run(encode, || plan.encode(&buckets, &encoder)),
-        |group| cores.run(write, || writer.append(group?)),
+        |sorter, buckets| cores.run(encode, || plan.encode(&buckets, &encoder, sorter)),
+        |group| cores.run(write, || writer.append(group?)).and_then(|()| writer.sync_ahead()),
     )?;
     Ok(Some(writer.finish(&plan, workspace)?))
 }

@@ -14,7 +14,7 @@ const INSTANTS: usize = 4;
 /// Unless it is asked for, the concave EM needs so many changes, and downloads so close that there is
 /// at most this chance of an update in one of the shortest gaps. Otherwise a fitted family does better.
 const MIN_CHANGES_FOR_EM: usize = 100;
-const MAX_UNRESOLVED_CHANCE: f64 = 1.0 / 3.0;
+const MAX_UNRESOLVED_CHANCE: f64 = 0.45;
 
 /// What all fits of one name share.
 pub(super) struct Setting<'a> {
@@ -51,7 +51,7 @@ impl Fit {
             downloads.iter().map(|instants| instants.iter().sum::<f64>() / INSTANTS as f64).collect();
         let (fitted, flat_until) = match whole {
             Some(whole) if whole.flat_until.is_some() => (whole.updates.clone(), whole.flat_until),
-            Some(_) => (passive(cycles, expected.into_iter()), None),
+            Some(_) => (passive(cycles, expected.iter().copied()), None),
             None => {
                 let fitted = passive(cycles, expected.iter().copied());
                 let flat_until = fitted.as_ref().and_then(|fitted| resolution(cycles, &expected, fitted, setting));
@@ -59,11 +59,35 @@ impl Fit {
             }
         };
         let by_em = flat_until.and_then(|flat| {
-            let bounds =
-                if setting.method == Method::Act1 { act1(cycles, flat) } else { act2(cycles, &downloads, flat) };
-            Some(fitted.clone()?.with_residual(bounds.concave(flat)?, flat))
+            let residual = if setting.method == Method::Act1 {
+                act1(cycles, flat).concave(flat)?
+            } else {
+                act2(cycles, &downloads, &expected, flat)?
+            };
+            Some(fitted.clone()?.with_residual(residual, flat))
         });
         Self { occupancy, lifetimes: varying.lifetimes, updates: by_em.or(fitted), flat_until }
+    }
+}
+
+impl Fit {
+    /// The mean time between updates, 1 / G′(0). The EM gives only the mean slope of its flat start, so
+    /// the slope at 0 is extrapolated from that and the next.
+    pub(super) fn update_interval(&self) -> Option<f64> {
+        let updates = self.updates.as_ref()?;
+        let Some(flat) = self.flat_until else { return updates.mean_interval() };
+        let (first, second) =
+            (updates.chance_within(flat), updates.chance_within(2.0 * flat) - updates.chance_within(flat));
+        Some(flat / first / (first / second).sqrt().clamp(1.0, 2.0))
+    }
+
+    /// The chance that the time between two updates is at most `x`: 1 - G′(x) / G′(0).
+    pub(super) fn update_cdf(&self, x: f64) -> Option<f64> {
+        let updates = self.updates.as_ref()?;
+        let Some(flat) = self.flat_until else { return Some(updates.interval_cdf(x)) };
+        let centre = x.max(0.5 * flat);
+        let slope = (updates.chance_within(centre + 0.5 * flat) - updates.chance_within(centre - 0.5 * flat)) / flat;
+        Some((1.0 - slope * self.update_interval()?).clamp(0.0, 1.0) * x / centre)
     }
 }
 
@@ -127,20 +151,32 @@ fn act1(cycles: &[Cycle], scale: f64) -> AgeBounds {
     bounds
 }
 
-/// Xiao's eqs. 48 to 50: the bounds for each way to place three downloads, weighted by its chance.
-/// They are summed on a grid as they are made, so none is kept.
-fn act2(cycles: &[Cycle], downloads: &[[f64; INSTANTS]], scale: f64) -> AgeBounds {
-    let mut bounds = AgeBounds::new(scale);
+/// Xiao's eqs. 48 to 50: the bounds for each way to place three downloads, with weights. They are summed
+/// on a grid as they are made, so none is kept.
+///
+/// The paper's weight is the chance of the placing. Here it is also multiplied by the chance of what was
+/// then seen, under the estimate so far, since a change is likelier in a long gap. Without that, G comes
+/// out too steep. The first estimate is from each download's `expected` instant.
+fn act2(cycles: &[Cycle], downloads: &[[f64; INSTANTS]], expected: &[f64], flat: f64) -> Option<Distribution> {
+    let changed = (0..cycles.len()).map(|index| index > 0 && cycles[index].answer != cycles[index - 1].answer);
+    let residual = AgeBounds::from_downloads(expected.iter().copied().zip(changed), flat).concave(flat)?;
+
+    let mut bounds = AgeBounds::new(flat);
     for (index, changed) in with_last_change(cycles) {
-        let unchanged = changed.checked_sub(1).map_or(&[f64::NEG_INFINITY][..], |before| &downloads[before]);
-        for now in downloads[index] {
-            // If this download showed the change, the lower bound is 0.
-            let shown = if changed == index { std::slice::from_ref(&now) } else { &downloads[changed] };
-            let weight = 1.0 / (INSTANTS * shown.len() * unchanged.len()) as f64;
-            shown.iter().for_each(|shown| {
-                unchanged.iter().for_each(|unchanged| bounds.add(now - shown, now - unchanged, weight))
-            });
-        }
+        let unchanged = changed.checked_sub(1).map_or([f64::NEG_INFINITY; INSTANTS], |before| downloads[before]);
+        // For each instant of this download, its lower and its upper bounds, each with its survival.
+        let ends = downloads[index].map(|now| {
+            let shown = if changed == index { [now; INSTANTS] } else { downloads[changed] };
+            [shown, unchanged].map(|instants| instants.map(|instant| (now - instant, residual.survival(now - instant))))
+        });
+        let ways = || {
+            ends.iter().flat_map(|[lows, highs]| {
+                lows.iter()
+                    .flat_map(move |low| highs.iter().map(move |high| (low.0, high.0, (low.1 - high.1).max(1e-12))))
+            })
+        };
+        let scale = 1.0 / ways().map(|way| way.2).sum::<f64>();
+        ways().for_each(|(low, high, chance)| bounds.add(low, high, chance * scale));
     }
-    bounds
+    bounds.concave(flat)
 }

@@ -10,7 +10,7 @@ pub(super) const HORIZON_LIFETIMES: f64 = 3.0;
 /// The fetches after the first, which has a closed form, and the idle time that follows their copies.
 pub(super) struct Refills {
     pub(super) rate: f64,
-    width: f64,
+    cells_per_second: f64,
     /// At each point of the grid: the expected number of those fetches so far, and the chance that a
     /// copy has come and gone.
     points: Vec<(f64, f64)>,
@@ -32,13 +32,15 @@ impl Refills {
             points.push((so_far + idle + ended - still_idle, still_idle));
             fetches.push(idle + ended - still_idle + stays.powi(cell as i32) * (1.0 - stays));
         }
-        Self { rate, width, points }
+        Self { rate, cells_per_second: 1.0 / width, points }
     }
 
+    #[inline]
     fn at(&self, x: f64) -> (f64, f64) {
-        let place = (x / self.width).clamp(0.0, CELLS as f64);
-        let cell = (place as usize).min(CELLS - 1);
-        let (before, after, share) = (self.points[cell], self.points[cell + 1], place - cell as f64);
+        let place = (x * self.cells_per_second).clamp(0.0, CELLS as f64);
+        let cell = (place as u32).min(CELLS as u32 - 1);
+        let (before, after, share) =
+            (self.points[cell as usize], self.points[cell as usize + 1], place - f64::from(cell));
         (before.0 + share * (after.0 - before.0), before.1 + share * (after.1 - before.1))
     }
 

@@ -51,7 +51,7 @@ pub(super) fn request_rate(occupancy: f64, mean_lifetime: f64) -> f64 {
 
 /// The density of the lifetimes on a grid, and what it implies for each copy's age.
 pub(super) struct Varying {
-    width: f64,
+    cells_per_second: f64,
     masses: Vec<f64>,
     pub(super) lifetimes: Lifetimes,
     refills: Refills,
@@ -90,11 +90,16 @@ impl Varying {
         let masses = cells.iter().map(|cell| cell.1 + 1e-4 / cells.len() as f64).collect();
         cells.retain(|cell| cell.1 > 0.0);
         let lifetimes = Lifetimes(cells);
-        Self { width, masses, refills: Refills::new(request_rate(occupancy, lifetimes.mean()), &lifetimes), lifetimes }
+        Self {
+            cells_per_second: 1.0 / width,
+            masses,
+            refills: Refills::new(request_rate(occupancy, lifetimes.mean()), &lifetimes),
+            lifetimes,
+        }
     }
 
     fn cell(&self, life: f64) -> usize {
-        ((life / self.width) as usize).min(self.masses.len() - 1)
+        ((life * self.cells_per_second) as u32 as usize).min(self.masses.len() - 1)
     }
 
     /// The copy's age at its first probe, as points with their chances. This is Xiao's eq. 47, times
@@ -103,22 +108,22 @@ impl Varying {
         let (left, rate) = (cycle.end.middle() - cycle.first, self.refills.rate);
         let window = (cycle.first - cycle.after.middle()).clamp(1e-6, HORIZON_LIFETIMES * self.lifetimes.longest());
         // Waits since the window opened. A shorter one would make the life too long.
-        let least = (window - (self.width * self.masses.len() as f64 - left).max(1e-6)).max(0.0);
+        let least = (window - (self.masses.len() as f64 / self.cells_per_second - left).max(1e-6)).max(0.0);
         let (reach, step) = (-(-rate * (window - least)).exp_m1(), (window - least) / POINTS as f64);
-        let first_chance = (-rate * least).exp() * reach / POINTS as f64;
-        let mut points = std::array::from_fn(|index| {
-            let place = (index % POINTS) as f64 + 0.5;
-            let (wait, fetches) = if index < POINTS {
-                (least - (1.0 - reach * place / POINTS as f64).ln() / rate, first_chance)
-            } else {
-                let wait = least + place * step;
-                (wait, self.refills.later_fetches(wait + 0.5 * step) - self.refills.later_fetches(wait - 0.5 * step))
-            };
-            let age = (window - wait).clamp(0.0, window);
+        let (first_chance, mean_wait) = ((-rate * least).exp() * reach / POINTS as f64, 1.0 / rate);
+        let point = |wait: f64, fetches: f64| {
+            let age = (window - wait).max(0.0);
             (age, fetches.max(1e-200) * self.masses[self.cell(age + left)])
-        });
-        let total: f64 = points.iter().map(|point: &(f64, f64)| point.1).sum();
-        points.iter_mut().for_each(|point| point.1 /= total);
+        };
+        let (mut points, mut place, mut so_far) = ([(0.0, 0.0); 2 * POINTS], 0.5, self.refills.later_fetches(least));
+        for [first, later] in points.as_chunks_mut().0 {
+            *first = point(least - (1.0 - reach * place / POINTS as f64).ln() * mean_wait, first_chance);
+            let before = std::mem::replace(&mut so_far, self.refills.later_fetches(least + (place + 0.5) * step));
+            *later = point(least + place * step, so_far - before);
+            place += 1.0;
+        }
+        let scale = 1.0 / points.iter().map(|point| point.1).sum::<f64>();
+        points.iter_mut().for_each(|point| point.1 *= scale);
         points
     }
 }

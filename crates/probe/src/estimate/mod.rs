@@ -236,7 +236,7 @@ impl Estimate {
         } else if self.changes + 1 == self.samples {
             return self.notes.push("every copy had a new answer, so the time between updates is not known");
         }
-        self.update_interval = fits.size(|fit| fit.updates.as_ref()?.mean_interval()).map(|found| {
+        self.update_interval = fits.size(Fit::update_interval).map(|found| {
             // The jackknife cannot see the chance in a handful of changes.
             let factor = (1.96 / (self.changes as f64).sqrt()).exp();
             covering(found, found.point / factor, found.point * factor)
@@ -247,7 +247,7 @@ impl Estimate {
             .into_iter()
             .flat_map(|mean| (-6..=6).map(move |step| mean.point * (f64::from(step) / 2.0).exp2()));
         let update_point = |time: f64| {
-            let found = fits.share(|fit| Some(fit.updates.as_ref()?.interval_cdf(time)))?;
+            let found = fits.share(|fit| fit.update_cdf(time))?;
             let counted = wilson(found.point, self.changes as f64);
             Some((time, covering(found, counted.low, counted.high)))
         };
@@ -265,6 +265,10 @@ impl Estimate {
         // The jackknife stays within one model of the updates. These are the others that the data allow.
         let least = lifetimes.fresh_share(|age| updates.chance_within_interval(age).high);
         let most = lifetimes.fresh_share(|age| updates.chance_within_interval(age).low);
+        // Where the EM and those models part, neither is known to be on the right side.
+        let point = lifetimes.fresh_share(|age| updates.chance_within(age));
+        let spread = if fits.whole.flat_until.is_some() { 0.5 * (most - least) } else { 0.0 };
+        let (least, most) = (least.min(point - spread).max(0.0), most.max(point + spread).min(1.0));
         self.fresh_share_of_hits = fits.share(fresh_share).map(|found| covering(found, least, most));
         let freshness = |occupancy: f64, fresh_share: f64| 1.0 - occupancy * (1.0 - fresh_share);
         let found = fits.share(|fit| Some(freshness(fit.occupancy, fresh_share(fit)?)));

@@ -4,12 +4,12 @@ mod analysis;
 mod probes;
 mod what_if;
 
-use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp};
+use ttlscope_event::{AnswerKind, CacheStatus, Kind, Phase, Side, Timestamp, Ttl};
 
 pub use self::{analysis::*, probes::*, what_if::*};
 use crate::{
     Columns, Streak, Table,
-    columns::{Numbered, table},
+    columns::{Numbered, Repeated, table},
 };
 
 /// The file with the totals.
@@ -61,7 +61,7 @@ table! {
         /// `client`, `upstream`, `origin` (at an authoritative server) or `stub` (at the asker), where the input says. Null for packets.
         side: Option<Side>,
         /// Seconds for which the answer may be kept, as the message gives it. From a cache this is what is left.
-        ttl: Option<f64>,
+        ttl: Option<Repeated<Ttl>>,
         /// The DNS response code, such as `NXDOMAIN`, or the HTTP status.
         status: Option<Numbered<'a>>,
         /// `data`, `alias`, `negative`, `referral`, `truncated`, `error` or `unreadable`.
@@ -71,7 +71,7 @@ table! {
         /// A digest of one record of the answer, always the same one for the same set. It shows rotation.
         answer_member: Option<i32>,
         /// Bytes in the DNS message or the object.
-        bytes: Option<i64>,
+        bytes: Option<Repeated<u64>>,
         /// The cache's own verdict, where a log gives it: `hit`, `miss`, `revalidated`, `modified`, `stale` or `local`.
         cache_status: Option<CacheStatus>,
         /// Whether the client forbade a cached answer, where a log says.

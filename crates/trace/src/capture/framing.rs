@@ -77,12 +77,15 @@ pub(crate) struct Framer {
 /// The length of a record and the packet in it. `None` if more bytes are needed.
 type Step = Result<Option<(usize, Option<Packet>)>, String>;
 
+#[inline(always)]
 pub(crate) fn is_capture(head: &[u8]) -> bool {
     head.first_chunk().is_some_and(|&magic| is_pcap_magic(magic) || u32::from_le_bytes(magic) == SECTION_BLOCK)
 }
 
+#[inline(always)]
 fn is_pcap_magic(magic: [u8; 4]) -> bool {
-    PCAP_MAGICS.contains(&u32::from_le_bytes(magic)) || PCAP_MAGICS.contains(&u32::from_be_bytes(magic))
+    (magic[0] == 0xa1 || magic[3] == 0xa1)
+        && (PCAP_MAGICS.contains(&u32::from_le_bytes(magic)) || PCAP_MAGICS.contains(&u32::from_be_bytes(magic)))
 }
 
 impl Framer {
@@ -103,6 +106,7 @@ impl Framer {
     pub(crate) fn frame(&mut self, bytes: &[u8], passed_over: usize) -> Framed<Vec<Packet>> {
         let mut framed = Framed { content: Vec::with_capacity(bytes.len() / 96), length: 0, damage: None };
         loop {
+            self.frame_plain(bytes, passed_over, &mut framed);
             match self.step(&bytes[framed.length..]) {
                 Ok(Some((length, packet))) => {
                     if let Some(mut packet) = packet {
@@ -122,6 +126,31 @@ impl Framer {
                 Err(damage) => return Framed { damage: Some(damage), ..framed },
             }
         }
+    }
+
+    /// Takes the records of the usual pcap file in a loop of their own, since framing is serial. It
+    /// leaves anything else to [`step`](Self::step).
+    #[inline(always)]
+    fn frame_plain(&self, bytes: &[u8], passed_over: usize, framed: &mut Framed<Vec<Packet>>) {
+        let Layout::Pcap { link_type, nanoseconds, header_bytes: 16, max_packet } = self.layout else { return };
+        if self.big_endian || !self.has_known_link || !is_known_link(link_type) || framed.length < passed_over {
+            return;
+        }
+        let mut position = framed.length;
+        while let Some(header) = bytes.get(position..).and_then(<[u8]>::first_chunk::<16>) {
+            let [seconds, fraction, length, _] =
+                std::array::from_fn(|index| u32::from_le_bytes(header.as_chunks().0[index]));
+            let end = position + 16 + length as usize;
+            if length as usize > max_packet || end > bytes.len() || is_capture(header) {
+                break;
+            }
+            let micros = i64::from(seconds) * MICROS_PER_SECOND
+                + i64::from(if nanoseconds { fraction / 1000 } else { fraction });
+            let (ts, start) = (Timestamp::from_micros(micros), position as u32 + 16);
+            framed.content.push(Packet { ts, start, length, link_type, untimed: false });
+            position = end;
+        }
+        framed.length = position;
     }
 
     fn word(&self, bytes: &[u8], offset: usize) -> u32 {

@@ -1,5 +1,7 @@
 //! Peels the link, tunnel and IP headers off a packet, down to what is of interest in it.
 
+use std::net::Ipv4Addr;
+
 use etherparse::{Ipv4HeaderSlice, Ipv6HeaderSlice};
 
 use super::Addresses;
@@ -110,15 +112,26 @@ pub(super) fn is_known_link(link_type: u16) -> bool {
     link_type == 1 || link_header(link_type, &[0; 16]).is_ok()
 }
 
+/// A whole DNS datagram in Ethernet and IPv4, with no options or tags: nearly every packet of a DNS
+/// capture. Gives what [`from_link`] would, at a fraction of the cost.
 #[inline(always)]
+pub(super) fn plain_datagram<'a>(
+    link_type: u16,
+    bytes: &'a [u8],
+    options: &Options,
+) -> Option<([Ipv4Addr; 2], &'a [u8])> {
+    let (headers, rest) = bytes.split_first_chunk::<42>()?;
+    let word = |at: usize| u16::from_be_bytes([headers[at], headers[at + 1]]);
+    let is_plain =
+        (link_type == 1) & (word(12) == IPV4) & (headers[14] == 0x45) & (word(20) & 0x3fff == 0) & (headers[23] == 17);
+    let length = word(38).checked_sub(8).filter(|_| is_plain && word(16).checked_sub(20) == Some(word(38)))?;
+    let address = |at: usize| Ipv4Addr::new(headers[at], headers[at + 1], headers[at + 2], headers[at + 3]);
+    let payload =
+        rest.get(..length.into()).filter(|_| options.is_dns_port(word(34)) | options.is_dns_port(word(36)))?;
+    Some(([address(26), address(30)], payload))
+}
+
 pub(super) fn from_link<'a>(link_type: u16, bytes: &'a [u8], options: &Options) -> Result<(Content, &'a [u8]), Skip> {
-    // Nearly every packet of a DNS capture takes this way, which needs no loop.
-    if let (1, Some(IPV4), Some(0x45)) = (link_type, word(bytes, 12), bytes.get(14))
-        && let Ok(Next::Inner(Layer::Protocol { number: 17, addresses, missing }, rest)) = ip(&bytes[14..])
-        && let Ok(Next::Found(content, payload)) = udp(addresses, rest, missing, options)
-    {
-        return Ok((content, payload));
-    }
     let (layer, length) = link_header(link_type, bytes)?;
     peel(layer, bytes.get(length..).ok_or("malformed_link")?, options)
 }

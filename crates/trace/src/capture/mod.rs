@@ -9,7 +9,7 @@ mod stream;
 
 use std::{net::IpAddr, ops::Range};
 
-use ttlscope_event::{AnswerKind, Event, EventSink, Host, Phase, Tally, Timestamp};
+use ttlscope_event::{AnswerKind, Event, EventSink, Facts, Host, Kind, Phase, Tally, Timestamp};
 
 use self::layers::{Content, Fragment, Segment};
 pub(crate) use self::{
@@ -49,6 +49,14 @@ pub(crate) fn decode(bytes: &[u8], packets: &[Packet], options: &Options, sink: 
             continue;
         };
         tally.note_if(packet.untimed, "packets_without_timestamp");
+        if let Some(([source, destination], wire)) =
+            layers::plain_datagram(packet.link_type, &bytes[packet.range()], options)
+        {
+            let addresses = Addresses { source: source.into(), destination: destination.into() };
+            let outcome = Message { ts, addresses, wire, length: wire.len() }.emit(&mut decoder, tally, sink);
+            tally.settle(outcome, 1);
+            continue;
+        }
         let (dependent, payload) = match layers::from_link(packet.link_type, &bytes[packet.range()], options) {
             Ok((Content::Datagram { addresses, length }, payload)) => {
                 let message = Message { ts, addresses, wire: payload, length };
@@ -87,12 +95,16 @@ impl Message<'_> {
         tally: &mut Tally,
         sink: &mut impl EventSink,
     ) -> Result<(), &'static str> {
-        let (key, facts) = decoder.decode(self.ts, self.wire, self.length).map_err(|refusal| refusal.reason())?;
-        tally.note_if(facts.answer_kind == Some(AnswerKind::Unreadable), "responses_with_unreadable_records");
+        let mut event =
+            Event { key: "", client: None, server: None, facts: Facts::new(self.ts, Kind::Dns, Phase::Request) };
+        event.key =
+            decoder.decode_into(self.wire, self.length, &mut event.facts).map_err(|refusal| refusal.reason())?;
+        tally.note_if(event.facts.answer_kind == Some(AnswerKind::Unreadable), "responses_with_unreadable_records");
         let Addresses { source, destination } = self.addresses;
         let (client, server) =
-            if facts.phase == Phase::Request { (source, destination) } else { (destination, source) };
-        sink.push(&Event { key, client: Some(Host::Ip(client)), server: Some(Host::Ip(server)), facts });
+            if event.facts.phase == Phase::Request { (source, destination) } else { (destination, source) };
+        (event.client, event.server) = (Some(Host::Ip(client)), Some(Host::Ip(server)));
+        sink.push(&event);
         Ok(())
     }
 }

@@ -13,15 +13,16 @@ pub(crate) struct AnswerDigest {
 }
 
 impl AnswerDigest {
+    #[inline]
     pub(crate) fn clear(&mut self) {
         self.records.clear();
         self.least_member = None;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, rtype: u16, data: &[u8], is_alias: bool) {
         let digest = xxh3_64_with_seed(data, rtype.into());
-        if !self.records.contains(&digest) {
+        if self.records.iter().all(|&other| other != digest) {
             self.records.push(digest);
         }
         if !is_alias {
@@ -30,7 +31,7 @@ impl AnswerDigest {
     }
 
     /// The sum of the distinct records' digests, and of one for the status.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn finish(&self, status: u16) -> Answer {
         let start = (u64::from(status) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let digest = self.records.iter().fold(start, |sum, &record| sum.wrapping_add(record));

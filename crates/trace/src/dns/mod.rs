@@ -6,7 +6,7 @@ mod wire;
 use ttlscope_event::{AnswerKind, ByteCount, Facts, Kind, Phase, Qtype, Timestamp, Ttl};
 
 pub(crate) use self::digest::AnswerDigest;
-use self::wire::{Cursor, Record};
+use self::wire::{Cursor, Key, Record};
 
 pub(crate) const HEADER_BYTES: usize = 12;
 /// RFC 8767, section 4: a TTL with the top bit set is positive, and seven days is the advised cap.
@@ -44,7 +44,7 @@ impl Refusal {
 /// Decodes messages, reusing its buffers from one to the next.
 #[derive(Default)]
 pub(crate) struct MessageDecoder {
-    key: Vec<u8>,
+    key: Key,
     rdata: Vec<u8>,
     digest: AnswerDigest,
 }
@@ -52,8 +52,15 @@ pub(crate) struct MessageDecoder {
 impl MessageDecoder {
     /// The key and facts of a standard query or its response. `length` is the size that the message
     /// had before any snap length cut it.
-    #[inline]
     pub(crate) fn decode(&mut self, ts: Timestamp, wire: &[u8], length: usize) -> Result<(&str, Facts), Refusal> {
+        let mut facts = Facts::new(ts, Kind::Dns, Phase::Request);
+        self.decode_into(wire, length, &mut facts).map(|key| (key, facts))
+    }
+
+    /// The same, into new `facts` of the caller's. Moving them just after they were written stalls
+    /// the processor for longer than a query takes to read.
+    #[inline(always)]
+    pub(crate) fn decode_into(&mut self, wire: &[u8], length: usize, facts: &mut Facts) -> Result<&str, Refusal> {
         let header: &[u8; HEADER_BYTES] = wire.first_chunk().ok_or(Refusal::TooShort)?;
         let word = |index: usize| u16::from_be_bytes([header[2 * index], header[2 * index + 1]]);
         let flags = word(1);
@@ -61,7 +68,7 @@ impl MessageDecoder {
             return Err(Refusal::OtherOpcode);
         }
         let phase = if flags & 0x8000 == 0 { Phase::Request } else { Phase::Response };
-        let mut facts = Facts::new(ts, Kind::Dns, phase);
+        facts.phase = phase;
         facts.txid = Some(word(0));
         facts.rd = Some(flags & 0x0100 != 0);
         facts.bytes = Some(ByteCount::new(length as u64));
@@ -80,22 +87,22 @@ impl MessageDecoder {
                 _ if rcode != NOERROR && rcode != NXDOMAIN => AnswerKind::Error,
                 Ok(qtype) => {
                     let counts = [word(2), word(3), word(4), word(5)];
-                    self.answer(parser, counts, qtype.0, &mut facts).unwrap_or(AnswerKind::Unreadable)
+                    self.answer(parser, counts, qtype.0, facts).unwrap_or(AnswerKind::Unreadable)
                 }
                 Err(_) => AnswerKind::Unreadable,
             });
         }
-        let key = if question.is_ok() { str::from_utf8(&self.key).unwrap_or_default() } else { "" };
-        Ok((key, facts))
+        Ok(if question.is_ok() { self.key.text() } else { "" })
     }
 
-    #[inline]
+    #[inline(always)]
     fn question(&mut self, parser: &mut Cursor<'_>) -> Result<Qtype, Refusal> {
         let type_and_class = parser.key(&mut self.key).and_then(|()| parser.take(4)).ok_or(Refusal::BadQuestion)?;
         Ok(Qtype(u16::from_be_bytes([type_and_class[0], type_and_class[1]])))
     }
 
     /// Fills in the TTL and version. `None`, with `facts` untouched, if the records cannot be read.
+    #[inline(always)]
     fn answer(
         &mut self,
         mut parser: Cursor<'_>,
@@ -121,7 +128,7 @@ impl MessageDecoder {
             if record.rtype == RRSIG && qtype != RRSIG {
                 continue;
             }
-            let is_alias = record.rtype != qtype && [CNAME, DNAME].contains(&record.rtype);
+            let is_alias = record.rtype != qtype && matches!(record.rtype, CNAME | DNAME);
             has_alias |= is_alias;
             has_data |= !is_alias;
             let rtype = record.rtype;
@@ -164,8 +171,8 @@ impl MessageDecoder {
 }
 
 /// A record's data with its names expanded and in lower case.
-#[inline]
-fn canonical_data<'a>(Record { rtype, mut data, .. }: Record<'a>, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+#[inline(always)]
+fn canonical_data<'a>(Record { rtype, data, .. }: Record<'a>, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     // The bytes before the names, and the number of names.
     let (prefix, names) = match rtype {
         // Also MB, MG, MR, PTR and NSEC.
@@ -178,6 +185,11 @@ fn canonical_data<'a>(Record { rtype, mut data, .. }: Record<'a>, scratch: &'a m
         33 => (6, 1),
         _ => return Some(data.rest()),
     };
+    expand_names(data, prefix, names, scratch)
+}
+
+#[inline(never)]
+fn expand_names<'a>(mut data: Cursor<'a>, prefix: usize, names: usize, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     scratch.clear();
     scratch.extend_from_slice(data.take(prefix)?);
     for _ in 0..names {

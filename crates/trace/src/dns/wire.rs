@@ -24,6 +24,25 @@ pub(super) struct Record<'a> {
     pub(super) data: Cursor<'a>,
 }
 
+/// A question's name as a record's key.
+#[derive(Default)]
+pub(super) struct Key {
+    /// The key, and then letters up to a whole number of blocks, which can be checked at once.
+    padded: String,
+    length: usize,
+    /// The name on the wire, if it was plain. A response repeats its request's.
+    wire: Vec<u8>,
+}
+
+impl Key {
+    const BLOCK: usize = 16;
+
+    #[inline(always)]
+    pub(super) fn text(&self) -> &str {
+        self.padded.get(..self.length).unwrap_or_default()
+    }
+}
+
 impl<'a> Cursor<'a> {
     pub(super) fn new(message: &'a [u8], position: usize) -> Self {
         Self { message, position }
@@ -77,41 +96,60 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a name as a record's key.
-    #[inline]
-    pub(super) fn key(&mut self, key: &mut Vec<u8>) -> Option<()> {
-        if self.plain_key(key).is_none() {
-            key.clear();
-            self.labels(|label| push_label(key, label))?;
-            if key.is_empty() {
-                key.push(b'.');
-            }
+    #[inline(always)]
+    pub(super) fn key(&mut self, key: &mut Key) -> Option<()> {
+        if !key.wire.is_empty() && self.rest().starts_with(&key.wire) {
+            self.position += key.wire.len();
+            return Some(());
         }
+        key.wire.clear();
+        let mut bytes = std::mem::take(&mut key.padded).into_bytes();
+        key.length = self.plain_key(&mut bytes, &mut key.wire).or_else(|| self.any_key(&mut bytes))?;
+        key.padded = String::from_utf8(bytes).ok()?;
         Some(())
     }
 
+    /// Returns the key's length, as [`plain_key`](Self::plain_key) does.
+    #[inline(never)]
+    fn any_key(&mut self, key: &mut Vec<u8>) -> Option<usize> {
+        key.clear();
+        self.labels(|label| push_label(key, label))?;
+        key.extend(key.is_empty().then_some(b'.'));
+        Some(key.len())
+    }
+
     /// Nearly every question is uncompressed and needs no escape, so it is copied whole.
-    #[inline]
-    fn plain_key(&mut self, key: &mut Vec<u8>) -> Option<()> {
+    #[inline(always)]
+    fn plain_key(&mut self, padded: &mut Vec<u8>, wire: &mut Vec<u8>) -> Option<usize> {
         let name = self.rest();
         let (mut end, mut labels) = (0, 0u8);
         while let length @ 1..0x40 = *name.get(end).filter(|_| end < 255)? {
             (end, labels) = (end + 1 + usize::from(length), labels + 1);
         }
-        key.clear();
-        key.extend_from_slice(name.get(1..end).filter(|_| name[end] == 0)?);
+        padded.clear();
+        padded.extend_from_slice(name.get(1..end).filter(|_| name[end] == 0)?);
+
         let mut dot = usize::from(name[0]);
-        while let Some(byte) = key.get_mut(dot) {
-            dot += 1 + usize::from(std::mem::replace(byte, b'.'));
+        while let Some(byte) = padded.get_mut(dot) {
+            (*byte, dot) = (b'.', dot + 1 + usize::from(name[dot + 1]));
         }
-        let mut special = 0u8;
-        for byte in key.iter_mut() {
-            special += u8::from(!byte.is_ascii_graphic() | (*byte == b'.') | (*byte == b'\\'));
-            *byte |= u8::from(byte.is_ascii_uppercase()) << 5;
+        padded.extend_from_slice(&[b'a'; Key::BLOCK]);
+        padded.truncate((end - 1).next_multiple_of(Key::BLOCK));
+        let mut special = [0u8; Key::BLOCK];
+        for block in padded.as_chunks_mut::<{ Key::BLOCK }>().0 {
+            for (byte, special) in block.iter_mut().zip(&mut special) {
+                *special += u8::from(!byte.is_ascii_graphic() | (*byte == b'.') | (*byte == b'\\'));
+                *byte |= u8::from(byte.is_ascii_uppercase()) << 5;
+            }
         }
-        (special + 1 == labels).then(|| self.position += end + 1)
+        (special.iter().sum::<u8>() + 1 == labels).then(|| {
+            wire.extend_from_slice(&name[..=end]);
+            self.position += end + 1;
+            end - 1
+        })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&mut self) -> Option<Record<'a>> {
         self.skip_name()?;
         let &[type_high, type_low, _, _, t0, t1, t2, t3, length_high, length_low] = self.take(10)? else { return None };
