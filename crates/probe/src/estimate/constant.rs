@@ -13,7 +13,8 @@ const OUTLIERS: f64 = 0.01;
 pub(super) struct Constant {
     pub(super) bounds: Between,
     /// The cache counts clock seconds, so the part of a second that had passed at the fetch is lost.
-    pub(super) counts_clock_seconds: bool,
+    /// `None` if the ends are not known well enough to tell.
+pub(super) counts_clock_seconds: Option<bool>,
     /// No other explains the copies better.
     pub(super) fits: bool,
 }
@@ -28,10 +29,11 @@ impl Constant {
         let least = -rank(cycles.iter().map(|cycle| cycle.first - cycle.promised.low).collect());
         let most = rank(cycles.iter().map(|cycle| cycle.promised.high - cycle.after.low).collect());
         let counts_clock_seconds = end_on_whole_seconds(cycles);
-        let agrees = least <= most + JITTER + if counts_clock_seconds { 1.0 } else { 0.0 };
+        let most = most + if counts_clock_seconds == Some(true) { 1.0 } else { 0.0 };
+let agrees = least <= most + JITTER;
         let high = most.min(least + 1.0 + 5.0 * probe_gaps.mean().min(least) / cycles.len() as f64).max(least);
         // Sparse probes allow nearly any lifetime, but then what was left must be evenly spread.
-        let is_pinned = most <= 1.2 * least + 1.0;
+        let is_pinned = most <= 1.2 * least + 2.0;
         Self {
             bounds: Between { low: least.max(JITTER), high: high.max(JITTER) },
             counts_clock_seconds,
@@ -43,7 +45,7 @@ impl Constant {
     pub(super) fn lifetime(&self, occupancy: f64) -> f64 {
         let Between { low, high } = self.bounds;
         let whole = self.bounds.middle().round().min((high + JITTER).floor()).max((low - JITTER).ceil()).max(1.0);
-        if !self.counts_clock_seconds {
+        if self.counts_clock_seconds != Some(true) {
             return if whole <= high + JITTER { whole } else { self.bounds.middle() };
         }
         // A copy ends on a second, so the next is fetched an exponential time after one.
@@ -54,7 +56,7 @@ impl Constant {
 
 /// Whether one fraction of a second lies within the bounds of nearly every end. By chance, each does
 /// so as often as its bounds are wide.
-fn end_on_whole_seconds(cycles: &[Cycle]) -> bool {
+fn end_on_whole_seconds(cycles: &[Cycle]) -> Option<bool> {
     const STEPS: u32 = 50;
     const SLACK: f64 = 0.02;
     let ends = || {
@@ -64,7 +66,7 @@ fn end_on_whole_seconds(cycles: &[Cycle]) -> bool {
     let outside = |step: u32| {
         ends().filter(|(low, width)| (f64::from(step) / f64::from(STEPS) - low).rem_euclid(1.0) > *width).count()
     };
-    by_chance >= 3.0 && (0..STEPS).any(|step| outside(step) as f64 <= 0.05 * by_chance)
+    (by_chance >= 3.0).then(|| (0..STEPS).any(|step| outside(step) as f64 <= 0.05 * by_chance))
 }
 
 /// The Kolmogorov-Smirnov test of the ages at the first probes, which a constant life makes the wait

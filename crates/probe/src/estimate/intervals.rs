@@ -9,23 +9,27 @@ const BLOCKS: usize = 10;
 /// The 97.5% points of Student's t, for 5 to 10 blocks.
 const STUDENT_T: [f64; 6] = [2.78, 2.57, 2.45, 2.36, 2.31, 2.26];
 pub(super) const MIN_CYCLES: usize = BLOCKS + 1 - STUDENT_T.len();
+/// From so many copies on, a block is enough for a fit of its own, which takes a ninth of the time.
+const BLOCKS_ALONE_FROM: usize = 4000;
 const NORMAL: f64 = 1.96;
 
 /// The fit to all copies, and one for each block of consecutive copies that is left out.
 pub(super) struct Jackknife {
     pub(super) whole: Fit,
     parts: Vec<Fit>,
+/// Each part is one block, not all but one.
+are_alone: bool,
 }
 
 impl Jackknife {
     pub(super) fn new(cycles: &[Cycle], setting: &Setting<'_>) -> Self {
         let (whole, blocks) = (Fit::new(cycles, setting, None), BLOCKS.min(cycles.len()));
-        let without = |block: usize| {
-            let rest =
-                [&cycles[..block * cycles.len() / blocks], &cycles[(block + 1) * cycles.len() / blocks..]].concat();
-            Fit::new(&rest, setting, Some(&whole))
+        let (are_alone, start) = (cycles.len() >= BLOCKS_ALONE_FROM, |block: usize| block * cycles.len() / blocks);
+        let part = |block: usize| {
+            let (before, own, after) = (&cycles[..start(block)], &cycles[start(block)..start(block + 1)], &cycles[start(block + 1)..]);
+            Fit::new(&if are_alone { own.to_vec() } else { [before, after].concat() }, setting, Some(&whole))
         };
-        Self { parts: (0..blocks).map(without).collect(), whole }
+        Self { parts: (0..blocks).map(part).collect(), whole, are_alone }
     }
 
     /// A figure and its 95% margin. `None` if the whole fit lacks it.
@@ -33,7 +37,8 @@ impl Jackknife {
         let point = figure(&self.whole).filter(|point| point.is_finite())?;
         let values: Vec<f64> = self.parts.iter().filter_map(&figure).filter(|value| value.is_finite()).collect();
         let (count, mean) = (values.len() as f64, values.iter().sum::<f64>() / values.len() as f64);
-        let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() * (count - 1.0) / count;
+        let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+let variance = squares / count * if self.are_alone { 1.0 / (count - 1.0) } else { count - 1.0 };
         Some((point, STUDENT_T.get(values.len().checked_sub(MIN_CYCLES)?)? * variance.sqrt()))
     }
 

@@ -68,9 +68,12 @@ impl Varying {
         let mut fit = Self::new(width, start(cycles, width, (longest / width).ceil() as usize, probe_gaps), occupancy);
         for _ in 0..ITERATIONS {
             let mut cells = vec![(0.0, 0.0); fit.masses.len()];
-            for cycle in cycles {
-                for (age, chance) in fit.ages(cycle) {
-                    let life = age + cycle.end.middle() - cycle.first;
+            for (cycle, index) in cycles.iter().zip(0..) {
+                // Each copy has other points, from two even sequences, or the same few lives would feed on themselves.
+                let [within, offset] = [0.754_877_666, 0.569_840_291].map(|step| (0.5 + step * f64::from(index)).fract());
+                let left = cycle.end.low + within * (cycle.end.high - cycle.end.low) - cycle.first;
+                for (age, chance) in fit.ages_with(cycle, left, offset) {
+                    let life = age + left;
                     let cell = &mut cells[fit.cell(life)];
                     *cell = (cell.0 + chance * life, cell.1 + chance);
                 }
@@ -105,7 +108,12 @@ impl Varying {
     /// The copy's age at its first probe, as points with their chances. This is Xiao's eq. 47, times
     /// the rate of fetches at each instant: after an expiry, a busy name is fetched again at once.
     pub(super) fn ages(&self, cycle: &Cycle) -> [(f64, f64); 2 * POINTS] {
-        let (left, rate) = (cycle.end.middle() - cycle.first, self.refills.rate);
+        self.ages_with(cycle, cycle.end.middle() - cycle.first, 0.5)
+    }
+
+    /// The same if `left` was left of it, with each point at `offset` within the part that it stands for.
+    fn ages_with(&self, cycle: &Cycle, left: f64, offset: f64) -> [(f64, f64); 2 * POINTS] {
+        let rate = self.refills.rate;
         let window = (cycle.first - cycle.after.middle()).clamp(1e-6, HORIZON_LIFETIMES * self.lifetimes.longest());
         // Waits since the window opened. A shorter one would make the life too long.
         let least = (window - (self.masses.len() as f64 / self.cells_per_second - left).max(1e-6)).max(0.0);
@@ -115,10 +123,10 @@ impl Varying {
             let age = (window - wait).max(0.0);
             (age, fetches.max(1e-200) * self.masses[self.cell(age + left)])
         };
-        let (mut points, mut place, mut so_far) = ([(0.0, 0.0); 2 * POINTS], 0.5, self.refills.later_fetches(least));
+        let (mut points, mut place, mut so_far) = ([(0.0, 0.0); 2 * POINTS], offset, self.refills.later_fetches(least));
         for [first, later] in points.as_chunks_mut().0 {
             *first = point(least - (1.0 - reach * place / POINTS as f64).ln() * mean_wait, first_chance);
-            let before = std::mem::replace(&mut so_far, self.refills.later_fetches(least + (place + 0.5) * step));
+            let before = std::mem::replace(&mut so_far, self.refills.later_fetches(least + (place + 1.0 - offset) * step));
             *later = point(least + place * step, so_far - before);
             place += 1.0;
         }

@@ -11,6 +11,8 @@ mod idle;
 mod intervals;
 mod lifetimes;
 
+use std::f64::consts::TAU;
+
 use ttlscope_event::{Rotation, words};
 use ttlscope_model::{Distribution, Gaps, Interval};
 
@@ -144,6 +146,12 @@ fn probe_gaps(probes: &[(f64, Seen)]) -> Option<(Distribution, f64)> {
     Some((Gaps::from_seconds(gaps.iter().copied()).distribution()?, gaps.iter().sum()))
 }
 
+/// Whether nearly all probes fall at about the same fraction of a second.
+fn is_in_step_with_clock(probes: &[(f64, Seen)]) -> bool {
+    let sum = |wave: fn(f64) -> f64| probes.iter().map(|probe| wave(TAU * probe.0.fract())).sum::<f64>();
+    probes.len() >= 20 && sum(f64::sin).hypot(sum(f64::cos)) > 0.7 * probes.len() as f64
+}
+
 impl Estimate {
     fn warn(&mut self, flag: Flag, note: &'static str) {
         self.flags.push(flag);
@@ -175,8 +183,8 @@ impl Estimate {
         (self.occupancy, self.hit_rate) = (Some(occupancy), Some(among(occupancy, rate * seconds)));
         self.ttl_mean = fits.size(|fit| Some(fit.lifetimes.mean())).map(|mean| match constant.bounds {
             _ if method != Method::Constant => mean,
-            bounds if constant.counts_clock_seconds => {
-                covering(mean, bounds.low.ceil() - 1.0, bounds.high.floor().max(mean.point.ceil()))
+            bounds if constant.counts_clock_seconds != Some(false) => {
+                covering(mean, bounds.low.ceil() - 1.0, bounds.high.ceil())
             }
             bounds => covering(mean, (bounds.low - 0.1).ceil(), (bounds.high + 0.1).floor()),
         });
@@ -192,7 +200,18 @@ impl Estimate {
         self.fill_distributions(&fits);
         self.fill_freshness(&fits, occupancy, rate * seconds);
 
-        if let Some(slope) = idle::memory(probes, cycles, &Refills::new(rate, &whole.lifetimes)).filter(|_| !ends_early)
+        let is_in_step = is_in_step_with_clock(probes);
+        if is_in_step {
+            self.notes.push("the probes keep one place within the second, which a cache that counts clock seconds biases; use random gaps");
+            let slack = 0.5 / whole.lifetimes.mean();
+            let shares = [&mut self.occupancy, &mut self.hit_rate, &mut self.fresh_share_of_hits, &mut self.freshness];
+            shares.into_iter().flatten().for_each(|share| (share.low, share.high) = ((share.low - slack).max(0.0), (share.high + slack).min(1.0)));
+            self.ttl_mean = self.ttl_mean.map(|mean| covering(mean, (mean.point - 1.0).max(0.0), mean.point + 1.0));
+            let by_occupancy = |share: f64| request_rate(share, whole.lifetimes.mean());
+            let ends = self.occupancy.filter(|share| share.high < 1.0).map(|share| [share.low, share.high].map(by_occupancy));
+            self.request_rate = self.request_rate.zip(ends).map(|(rate, [low, high])| covering(rate, low, high));
+        }
+        if let Some(slope) = idle::memory(probes, cycles, &Refills::new(rate, &whole.lifetimes)).filter(|_| !ends_early && !is_in_step)
         {
             self.warn(
                 Flag::NotPoisson,
@@ -239,7 +258,8 @@ impl Estimate {
         self.update_interval = fits.size(Fit::update_interval).map(|found| {
             // The jackknife cannot see the chance in a handful of changes.
             let factor = (1.96 / (self.changes as f64).sqrt()).exp();
-            covering(found, found.point / factor, found.point * factor)
+            let at_start = fits.whole.updates.as_ref().and_then(|updates| updates.mean_interval()).unwrap_or(found.point);
+covering(found, found.point / factor, at_start * factor)
         });
         // From an eighth of the mean to eight times it.
         let times = self
@@ -269,6 +289,8 @@ impl Estimate {
         let point = lifetimes.fresh_share(|age| updates.chance_within(age));
         let spread = if fits.whole.flat_until.is_some() { 0.5 * (most - least) } else { 0.0 };
         let (least, most) = (least.min(point - spread).max(0.0), most.max(point + spread).min(1.0));
+        // If nearly every copy differs from the last, nothing bounds how soon it was out of date.
+        let least = if self.changes * 20 >= self.samples * 17 { 0.0 } else { least };
         self.fresh_share_of_hits = fits.share(fresh_share).map(|found| covering(found, least, most));
         let freshness = |occupancy: f64, fresh_share: f64| 1.0 - occupancy * (1.0 - fresh_share);
         let found = fits.share(|fit| Some(freshness(fit.occupancy, fresh_share(fit)?)));
