@@ -1,9 +1,10 @@
-//! Prints the tables of `docs/accuracy.md`: `cargo bench --bench accuracy`.
+//! Prints the tables of `docs/accuracy.md`: `cargo bench --bench accuracy [-- probes]`.
 
 use ttlscope_model::{Cache, Distribution};
 use ttlscope_testkit::{
     accuracy::{FIT_CASES, Score, XIAO, XIAO_TTL, poisson_freshness, score, system},
     cycles::{Law, System, freshness_of},
+    probing::{Countdown, Probing, XIAO_TABLE_3, coverage, relative_errors},
 };
 
 const SEEDS: u64 = 30;
@@ -27,7 +28,40 @@ fn interval_cells(score: &Score) -> String {
     )
 }
 
+/// What `probe estimate` makes of a file.
+fn probed(file: &str, method: &str) -> serde_json::Value {
+    let saved = tempfile::NamedTempFile::new().expect("a scratch file");
+    std::fs::write(&saved, file).expect("room");
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_ttlscope"));
+    let output = command.args(["probe", "estimate", "--json", "--method", method]).arg(saved.path()).output();
+    serde_json::from_slice(&output.expect("it runs").stdout).expect("JSON")
+}
+
+fn probing() {
+    println!(
+        "| updates | samples | h | E[T] | λ | f by ACT2 | covers f | f by ACT1 |\n|---|--:|--:|--:|--:|--:|--:|--:|"
+    );
+    for (name, updates, freshness, _) in XIAO {
+        for (samples, seeds) in SIZES.into_iter().zip([100, SEEDS, 10]) {
+            let (file, _) = Probing::new(system(XIAO_TTL, updates), Countdown::Down).file(samples, seeds);
+            let (names, rough) = (probed(&file, "act2"), probed(&file, "act1"));
+            let truths =
+                XIAO_TABLE_3.map(|(field, truth, _)| (field, truth)).into_iter().chain([("freshness", freshness)]);
+            let errors: Vec<_> = truths
+                .map(|(field, truth)| format!("{:.2}%", 100.0 * relative_errors(&names, field, truth).1))
+                .collect();
+            let (covered, bias) =
+                (coverage(&names, "freshness", |_| freshness), relative_errors(&rough, "freshness", freshness).0);
+            println!("| {name} | {samples} | {} | {} | {:+.1}% |", errors.join(" | "), percent(covered), 100.0 * bias);
+        }
+    }
+}
+
 fn main() {
+    if std::env::args().any(|argument| argument == "probes") { probing() } else { passive() }
+}
+
+fn passive() {
     let mut scores = Vec::new();
     println!(
         "| updates | downloads | error | paper | covers f | covers trace | width | methods |\n|---|--:|--:|--:|--:|--:|--:|---|"

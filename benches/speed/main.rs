@@ -7,9 +7,15 @@ mod logs;
 mod measure;
 mod network;
 mod pass;
+mod probes;
+mod scale;
 
-const BENCHMARKS: [(&str, fn()); 6] = [
+const BENCHMARKS: [(&str, fn()); 10] = [
     ("ingest", capture::ingest),
+    ("compressed", capture::compressed),
+    ("analyze", capture::analyze),
+    ("scale", scale::run),
+    ("probes", probes::run),
     ("logs", logs::bind),
     ("rescan", logs::rescan),
     ("pass", pass::run),

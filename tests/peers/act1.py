@@ -26,7 +26,8 @@ CASES: list[tuple[str, Callable[[], float], float, float]] = [
 
 def simulate(update_gap: Callable[[], float]) -> tuple[str, list[tuple[float, float]]]:
     """The file of probes, and eq. 46's bounds from the true ends of the copies."""
-    lines, bounds = ["ts\tqname\trcode\tttl\tanswer"], []
+    lines = ["ts\tqname\trcode\tttl\tanswer"]
+    bounds: list[tuple[float, float]] = []
     now = request = next_update = expires = earliest = 0.0
     version = held = 0
     # Of the last copy seen: its version, its end and W. Of the last change: s' and the W before it.

@@ -62,7 +62,9 @@ def submit(binary: Path, inputs: Path, out: Path) -> subprocess.CompletedProcess
     settings = [word for name, value in SETTINGS.items() for word in ("--conf", f"{name}={value}")]
     job = [PROJECT / "pipelines/spark/job.py", "--binary", binary, "--shards", "3", "--analyze-flags=--ttl 5m"]
     command = [Path(os.environ["SPARK_HOME"], "bin/spark-submit"), "--master", MASTER, *settings, *job]
-    return subprocess.run([*map(str, command), "-o", str(out), str(inputs)], capture_output=True, text=True, timeout=900)
+    return subprocess.run(
+        [*map(str, command), "-o", str(out), str(inputs)], capture_output=True, text=True, timeout=900
+    )
 
 
 def check_same(out: Path, alone: Path) -> None:
@@ -88,7 +90,11 @@ def check_job(binary: Path, scratch: Path) -> None:
 
     ran = submit(binary, inputs, scratch / "spark")
     require(ran.returncode == 0, f"the job succeeds:\n{ran.stderr[-4000:]}")
-    require(json.loads(ran.stdout[ran.stdout.index("{\n") :].split("\n}\n")[0] + "}")["kinds"]["dns"]["requests"] == 15000 * FILES, "it prints the summary")
+    require(
+        json.loads(ran.stdout[ran.stdout.index("{\n") :].split("\n}\n")[0] + "}")["kinds"]["dns"]["requests"]
+        == 15000 * FILES,
+        "it prints the summary",
+    )
     check_same(scratch / "spark", scratch / "alone")
     print("The job's results equal one machine's.")
 
@@ -96,7 +102,9 @@ def check_job(binary: Path, scratch: Path) -> None:
     killer.write_text(KILLER.format(python=sys.executable, marks=str(marks), binary=str(binary)))
     killer.chmod(0o755)
     ran = submit(killer, inputs, scratch / "killed")
-    require(ran.returncode == 3 and "notes.txt" in ran.stdout + ran.stderr, f"it names a bad input:\n{ran.stderr[-4000:]}")
+    require(
+        ran.returncode == 3 and "notes.txt" in ran.stdout + ran.stderr, f"it names a bad input:\n{ran.stderr[-4000:]}"
+    )
     ends = {mark.name: mark.read_text() for mark in marks.iterdir()}
     expected = {"ingest-during": "-9", "ingest-after": "0", "analyze-during": "-9", "analyze-after": "0"}
     require(ends == expected, f"four tasks were killed: {ends}")
@@ -111,8 +119,12 @@ def check_sql(binary: Path) -> None:
         return value.astimezone(UTC) if isinstance(value, datetime) else value
 
     def by_spark(folder: Path) -> Table:
-        frame = spark.sql(f"SELECT * FROM parquet.`{folder}/**/*.parquet` ORDER BY _metadata.file_path, _metadata.row_index")
-        return dict(frame.dtypes), [{name: cell(value) for name, value in row.asDict().items()} for row in frame.collect()]
+        frame = spark.sql(
+            f"SELECT * FROM parquet.`{folder}/**/*.parquet` ORDER BY _metadata.file_path, _metadata.row_index"
+        )
+        return dict(frame.dtypes), [
+            {name: cell(value) for name, value in row.asDict().items()} for row in frame.collect()
+        ]
 
     try:
         check_readers(str(binary), [by_pyarrow, by_spark])

@@ -28,7 +28,12 @@ TYPES = {
     "int32": {"INTEGER", "int", "int32", "Int32"},
     "float64": {"DOUBLE", "double", "Float64"},
     "boolean": {"BOOLEAN", "boolean", "bool", "Boolean"},
-    "timestamp": {"TIMESTAMP WITH TIME ZONE", "timestamp[us, tz=UTC]", "Datetime(time_unit='us', time_zone='UTC')", "timestamp"},
+    "timestamp": {
+        "TIMESTAMP WITH TIME ZONE",
+        "timestamp[us, tz=UTC]",
+        "Datetime(time_unit='us', time_zone='UTC')",
+        "timestamp",
+    },
 }
 
 

@@ -27,6 +27,9 @@ use parquet::{
 };
 
 const ZSTD_LEVEL: i32 = 1;
+/// The size of zstd's table of matches, as a power of two. Numbers repeat nearby or not at all, and a
+/// small table stays in the cache. Zero is zstd's own choice, for text.
+const NUMBER_HASH_LOG: u32 = 9;
 
 thread_local! {
     /// Setting one up costs more than compressing a page. It comes with room for its output.
@@ -35,7 +38,7 @@ thread_local! {
     static BODY: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
-fn compress(body: &[u8]) -> io::Result<Bytes> {
+fn compress(body: &[u8], hash_log: u32) -> io::Result<Bytes> {
     COMPRESSOR.with_borrow_mut(|kept| {
         let (compressor, output) = match kept {
             Some(kept) => kept,
@@ -46,6 +49,7 @@ fn compress(body: &[u8]) -> io::Result<Bytes> {
                 kept.insert((compressor, Vec::new()))
             }
         };
+        compressor.set_parameter(zstd::zstd_safe::CParameter::HashLog(hash_log))?;
         output.clear();
         output.reserve(zstd::zstd_safe::compress_bound(body.len()));
         compressor.compress_to_buffer(body, output)?;
@@ -180,7 +184,7 @@ impl Pages {
             Layout::Dictionary => self.push_places(values, is_repeated.then_some(rows), &mut body),
         }
         let page = Page::DataPage {
-            buf: compress(&body)?,
+            buf: compress(&body, NUMBER_HASH_LOG)?,
             num_values: rows as u32,
             encoding: if layout == Layout::Dictionary { Encoding::RLE_DICTIONARY } else { Encoding::PLAIN },
             def_level_encoding: Encoding::RLE,
@@ -224,7 +228,7 @@ impl Pages {
         let mut writer = SerializedPageWriter::new(&mut sink);
         let (mut uncompressed, mut data_start, mut encodings) = (0, 0, vec![Encoding::PLAIN, Encoding::RLE]);
         if layout == Layout::Dictionary {
-            let (buf, num_values) = (compress(&self.dictionary)?, self.dictionary_size);
+            let (buf, num_values) = (compress(&self.dictionary, 0)?, self.dictionary_size);
             let page = Page::DictionaryPage { buf, num_values, encoding: Encoding::PLAIN, is_sorted: false };
             let written = writer.write_page(CompressedPage::new(page, self.dictionary.len()))?;
             (uncompressed, data_start) = (written.uncompressed_size, written.bytes_written);

@@ -16,7 +16,7 @@ const ROW_GROUPS: u64 = 32;
 const ROW_GROUP_ROWS: (u64, u64) = (16_384, 131_072);
 
 /// Events are sorted about this many at a time, which a core's cache holds.
-const SORT_ROWS: u64 = 10_000;
+const SORT_ROWS: u64 = 16_384;
 
 /// Batches, and how they will be cut into row groups.
 pub struct SegmentPlan {

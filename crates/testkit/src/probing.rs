@@ -14,8 +14,6 @@ const START: f64 = 1_767_225_600.0;
 /// The mean relative errors of h, E[T] and λ in Xiao's Table 3, at 10,000 samples.
 pub const XIAO_TABLE_3: [(&str, f64, f64); 3] =
     [("hit_rate", 10.0 / 11.0, 0.0029), ("ttl_mean", 10.0, 0.024), ("request_rate", 1.0, 0.0373)];
-/// Those of f under ACT1 and ACT2 in Tables 4 to 7, in the order of [`XIAO`](crate::accuracy::XIAO).
-pub const XIAO_ACT: [[f64; 2]; 4] = [[0.108, 0.004], [0.123, 0.005], [0.139, 0.004], [0.147, 0.008]];
 
 /// How a cache counts what is left of a TTL.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -14,7 +14,7 @@ pub(super) struct Constant {
     pub(super) bounds: Between,
     /// The cache counts clock seconds, so the part of a second that had passed at the fetch is lost.
     /// `None` if the ends are not known well enough to tell.
-pub(super) counts_clock_seconds: Option<bool>,
+    pub(super) counts_clock_seconds: Option<bool>,
     /// No other explains the copies better.
     pub(super) fits: bool,
 }
@@ -30,7 +30,7 @@ impl Constant {
         let most = rank(cycles.iter().map(|cycle| cycle.promised.high - cycle.after.low).collect());
         let counts_clock_seconds = end_on_whole_seconds(cycles);
         let most = most + if counts_clock_seconds == Some(true) { 1.0 } else { 0.0 };
-let agrees = least <= most + JITTER;
+        let agrees = least <= most + JITTER;
         let high = most.min(least + 1.0 + 5.0 * probe_gaps.mean().min(least) / cycles.len() as f64).max(least);
         // Sparse probes allow nearly any lifetime, but then what was left must be evenly spread.
         let is_pinned = most <= 1.2 * least + 2.0;

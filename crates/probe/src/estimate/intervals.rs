@@ -17,8 +17,8 @@ const NORMAL: f64 = 1.96;
 pub(super) struct Jackknife {
     pub(super) whole: Fit,
     parts: Vec<Fit>,
-/// Each part is one block, not all but one.
-are_alone: bool,
+    /// Each part is one block, not all but one.
+    are_alone: bool,
 }
 
 impl Jackknife {
@@ -26,7 +26,8 @@ impl Jackknife {
         let (whole, blocks) = (Fit::new(cycles, setting, None), BLOCKS.min(cycles.len()));
         let (are_alone, start) = (cycles.len() >= BLOCKS_ALONE_FROM, |block: usize| block * cycles.len() / blocks);
         let part = |block: usize| {
-            let (before, own, after) = (&cycles[..start(block)], &cycles[start(block)..start(block + 1)], &cycles[start(block + 1)..]);
+            let (before, own, after) =
+                (&cycles[..start(block)], &cycles[start(block)..start(block + 1)], &cycles[start(block + 1)..]);
             Fit::new(&if are_alone { own.to_vec() } else { [before, after].concat() }, setting, Some(&whole))
         };
         Self { parts: (0..blocks).map(part).collect(), whole, are_alone }
@@ -38,7 +39,7 @@ impl Jackknife {
         let values: Vec<f64> = self.parts.iter().filter_map(&figure).filter(|value| value.is_finite()).collect();
         let (count, mean) = (values.len() as f64, values.iter().sum::<f64>() / values.len() as f64);
         let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
-let variance = squares / count * if self.are_alone { 1.0 / (count - 1.0) } else { count - 1.0 };
+        let variance = squares / count * if self.are_alone { 1.0 / (count - 1.0) } else { count - 1.0 };
         Some((point, STUDENT_T.get(values.len().checked_sub(MIN_CYCLES)?)? * variance.sqrt()))
     }
 

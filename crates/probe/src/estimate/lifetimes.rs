@@ -70,7 +70,8 @@ impl Varying {
             let mut cells = vec![(0.0, 0.0); fit.masses.len()];
             for (cycle, index) in cycles.iter().zip(0..) {
                 // Each copy has other points, from two even sequences, or the same few lives would feed on themselves.
-                let [within, offset] = [0.754_877_666, 0.569_840_291].map(|step| (0.5 + step * f64::from(index)).fract());
+                let [within, offset] =
+                    [0.754_877_666, 0.569_840_291].map(|step| (0.5 + step * f64::from(index)).fract());
                 let left = cycle.end.low + within * (cycle.end.high - cycle.end.low) - cycle.first;
                 for (age, chance) in fit.ages_with(cycle, left, offset) {
                     let life = age + left;
@@ -126,7 +127,8 @@ impl Varying {
         let (mut points, mut place, mut so_far) = ([(0.0, 0.0); 2 * POINTS], offset, self.refills.later_fetches(least));
         for [first, later] in points.as_chunks_mut().0 {
             *first = point(least - (1.0 - reach * place / POINTS as f64).ln() * mean_wait, first_chance);
-            let before = std::mem::replace(&mut so_far, self.refills.later_fetches(least + (place + 1.0 - offset) * step));
+            let before =
+                std::mem::replace(&mut so_far, self.refills.later_fetches(least + (place + 1.0 - offset) * step));
             *later = point(least + place * step, so_far - before);
             place += 1.0;
         }

@@ -205,13 +205,17 @@ impl Estimate {
             self.notes.push("the probes keep one place within the second, which a cache that counts clock seconds biases; use random gaps");
             let slack = 0.5 / whole.lifetimes.mean();
             let shares = [&mut self.occupancy, &mut self.hit_rate, &mut self.fresh_share_of_hits, &mut self.freshness];
-            shares.into_iter().flatten().for_each(|share| (share.low, share.high) = ((share.low - slack).max(0.0), (share.high + slack).min(1.0)));
+            shares.into_iter().flatten().for_each(|share| {
+                (share.low, share.high) = ((share.low - slack).max(0.0), (share.high + slack).min(1.0))
+            });
             self.ttl_mean = self.ttl_mean.map(|mean| covering(mean, (mean.point - 1.0).max(0.0), mean.point + 1.0));
             let by_occupancy = |share: f64| request_rate(share, whole.lifetimes.mean());
-            let ends = self.occupancy.filter(|share| share.high < 1.0).map(|share| [share.low, share.high].map(by_occupancy));
+            let ends =
+                self.occupancy.filter(|share| share.high < 1.0).map(|share| [share.low, share.high].map(by_occupancy));
             self.request_rate = self.request_rate.zip(ends).map(|(rate, [low, high])| covering(rate, low, high));
         }
-        if let Some(slope) = idle::memory(probes, cycles, &Refills::new(rate, &whole.lifetimes)).filter(|_| !ends_early && !is_in_step)
+        if let Some(slope) =
+            idle::memory(probes, cycles, &Refills::new(rate, &whole.lifetimes)).filter(|_| !ends_early && !is_in_step)
         {
             self.warn(
                 Flag::NotPoisson,
@@ -258,8 +262,9 @@ impl Estimate {
         self.update_interval = fits.size(Fit::update_interval).map(|found| {
             // The jackknife cannot see the chance in a handful of changes.
             let factor = (1.96 / (self.changes as f64).sqrt()).exp();
-            let at_start = fits.whole.updates.as_ref().and_then(|updates| updates.mean_interval()).unwrap_or(found.point);
-covering(found, found.point / factor, at_start * factor)
+            let at_start =
+                fits.whole.updates.as_ref().and_then(|updates| updates.mean_interval()).unwrap_or(found.point);
+            covering(found, found.point / factor, at_start * factor)
         });
         // From an eighth of the mean to eight times it.
         let times = self
