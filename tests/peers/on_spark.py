@@ -42,6 +42,7 @@ def is_staging(child):
     except OSError:
         return False
 
+worker = os.getppid()
 is_task = sys.argv[1] == "ingest" or "--shard" in sys.argv
 moment = next((moment for moment in ("during", "after") if is_task and claim(moment)), None)
 child = subprocess.Popen([{binary!r}, *sys.argv[1:]])
@@ -53,7 +54,9 @@ if moment == "during":
 status = child.wait()
 if moment:
     pathlib.Path({marks!r}, sys.argv[1] + "-" + moment).write_text(str(status))
-    os.kill(os.getppid(), signal.SIGKILL)
+    # An orphan's parent is some other process.
+    assert worker == os.getppid() and "pyspark" in pathlib.Path(f"/proc/{{worker}}/cmdline").read_text()
+    os.kill(worker, signal.SIGKILL)
 sys.exit(status)
 """
 

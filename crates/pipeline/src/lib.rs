@@ -12,6 +12,7 @@ mod error;
 mod ingest;
 mod network;
 mod probes;
+mod ratio;
 mod report;
 mod settings;
 mod simulate;
@@ -25,9 +26,7 @@ pub use analyze::{
 };
 pub use error::Error;
 pub use ingest::{IngestOptions, IngestReport, Problem, Pseudonyms, ingest};
-pub use network::{
-    CacheResult, Figures, NetworkOptions, NetworkResult, ProxyMeasures, Topology, network, network_on_dataset,
-};
+pub use network::{CacheResult, Figures, NetworkOptions, NetworkResult, Topology, network, network_on_dataset};
 pub use probes::{Probed, estimate_probes};
 pub use report::{kind_names, refresh_report, report};
 pub use settings::{TtlTable, point_at, read_text};

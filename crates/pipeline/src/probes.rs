@@ -6,7 +6,7 @@ use serde::Serialize;
 use ttlscope_event::Word;
 use ttlscope_model::{Interval, format_duration};
 use ttlscope_probe::{Estimate, Method, Recording, Rounding, RoundingSource, estimate};
-use ttlscope_report::{Axis, Block, Cell, Chart, Line, Page, Scale, Section, Table, count, rate};
+use ttlscope_report::{Axis, Block, Cell, Chart, Line, Page, Scale, Section, Table, counted, rate};
 use ttlscope_store::{
     Dataset, Table as _, TableWriter,
     tables::{self, ProbeDistributionRow, ProbeDistributions, ProbeEstimateRow, ProbeEstimates},
@@ -234,9 +234,9 @@ impl Probed {
         Page {
             title: "A cache, measured from outside".into(),
             subtitle: format!(
-                "{} probes for {} names.",
-                count(names.iter().map(|name| name.1.probes).sum()),
-                count(names.len() as u64)
+                "{} for {}.",
+                counted(names.iter().map(|name| name.1.probes).sum(), "probes"),
+                counted(names.len() as u64, "names")
             ),
             sections: vec![
                 section("Estimates", vec![Block::Table(table), Block::Charts(charts)]),

@@ -9,4 +9,4 @@ mod units;
 
 pub use chart::{Axis, Chart, Line, Scale};
 pub use page::{Answer, Block, Cell, Page, Section, Table};
-pub use units::{count, percent, plain, rate};
+pub use units::{count, counted, percent, plain, rate};

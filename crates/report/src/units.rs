@@ -7,6 +7,11 @@ pub fn count(number: u64) -> String {
     groups.join(",")
 }
 
+/// `3 records`, or `1 record`. The plural must be the regular one.
+pub fn counted(number: u64, things: &str) -> String {
+    format!("{} {}", count(number), things.strip_suffix('s').filter(|_| number == 1).unwrap_or(things))
+}
+
 /// A share as a percentage. One that is not quite all or nothing is never rounded to it.
 pub fn percent(share: f64) -> String {
     match share {
@@ -47,4 +52,14 @@ pub(crate) fn shortened(text: &str, most: usize) -> String {
             .chain(&characters[characters.len() - most / 2..])
             .collect::<String>(),
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_one_is_singular() {
+        assert_eq!([0, 1, 1000].map(|number| counted(number, "URLs")), ["0 URLs", "1 URL", "1,000 URLs"]);
+    }
 }

@@ -3,6 +3,12 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
+/// The place of the one of `choices` that a `uniform` number picks. Their shares sum to 1.
+#[inline]
+pub(crate) fn choose<T>(choices: &[(T, f64)], mut uniform: f64) -> Option<usize> {
+    choices.iter().position(|(_, share)| (uniform -= share, uniform < 0.0).1).or(choices.len().checked_sub(1))
+}
+
 /// A small generator, cheap enough to seed for each request.
 #[derive(Clone, Debug)]
 pub struct Dice(SplitMix64);

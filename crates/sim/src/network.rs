@@ -1,6 +1,6 @@
 //! Caches that pass their misses to each other.
 
-use crate::{Copy, Policy, Request, Served, Slot};
+use crate::{Copy, Policy, Request, Served, Slot, dice::choose};
 
 /// One cache of a network.
 #[derive(Clone, Debug)]
@@ -15,8 +15,8 @@ impl Node {
     /// Which of its parents a request goes to. `place` tells caches' dice apart.
     #[inline]
     pub(crate) fn link_for(&self, request: &Request, place: usize) -> Option<usize> {
-        let mut left = if self.parents.len() > 1 { request.dice(5 + 2 * place as u64).uniform() } else { 0.0 };
-        self.parents.iter().position(|(_, share)| (left -= share, left < 0.0).1).or(self.parents.len().checked_sub(1))
+        let uniform = if self.parents.len() > 1 { request.dice(5 + 2 * place as u64).uniform() } else { 0.0 };
+        choose(&self.parents, uniform)
     }
 }
 

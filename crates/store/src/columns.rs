@@ -244,12 +244,14 @@ impl<T: Cell> Cell for Option<T> {
 macro_rules! table {
     (
         $(#[$doc:meta])*
-        $name:literal $table:ident, $row:ident<$life:lifetime> { $($(#[doc = $meaning:literal])+ $column:ident: $type:ty,)+ }
+        $name:literal $table:ident, $row:ident<$life:lifetime> {
+            $($(#[doc = $meaning:literal])+ $(#[serde $json:tt])? $column:ident: $type:ty,)+
+        }
     ) => {
         $(#[$doc])*
         #[derive(Clone, Debug)]
         pub struct $row<$life> {
-            $($(#[doc = $meaning])+ pub $column: $type,)+
+            $($(#[doc = $meaning])+ $(#[serde $json])? pub $column: $type,)+
         }
 
         #[doc = concat!("The `", $name, "` table.")]

@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path};
 
 use ttlscope_event::Timestamp;
 use ttlscope_pipeline::{AnalyzeOptions, IngestOptions, IngestReport, Problem, Pseudonyms};
-use ttlscope_report::count;
+use ttlscope_report::{count, counted};
 
 use super::{Failure, Outcome, Status, summary};
 use crate::{
@@ -21,8 +21,8 @@ pub fn ingest(args: &IngestArgs, common: &Common) -> Outcome {
     if common.json {
         terminal::print_json(&report)?;
     } else if status != Status::Failed {
-        let (files, known) = (count(report.files_read), count(report.files_known));
-        let added = format!("Added {} events from {files} inputs; {known} more had nothing new.", count(report.events));
+        let (files, known) = (counted(report.files_read, "inputs"), count(report.files_known));
+        let added = format!("Added {} from {files}; {known} more had nothing new.", counted(report.events, "events"));
         terminal::print_lines(&[added, summary::describe_tally(&report.tally)])?;
     }
     Ok(status)
@@ -32,7 +32,7 @@ pub fn analyze(args: &AnalyzeArgs, common: &Common) -> Outcome {
     let (dataset, options) = (&args.of.dataset, analyze_options(&args.analysis)?);
     if let Some(shard) = args.shard {
         let done = ttlscope_pipeline::analyze_shard(dataset, shard, &options, common.resources(), &Bar::for_events())?;
-        let line = format!("Analyzed shard {}/{}: {} events.", done.shard, done.shards, count(done.events));
+        let line = format!("Analyzed shard {}/{}: {}.", done.shard, done.shards, counted(done.events, "events"));
         return common.print(&done, || vec![line]).map(|()| Status::Done);
     }
     let summary = if args.merge {

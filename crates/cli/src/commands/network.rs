@@ -97,7 +97,7 @@ fn describe_mesh(result: &NetworkResult) -> Option<Vec<String>> {
         |number: u64| known((number > 0).then_some(number), count),
     );
     let rows = result.caches.iter().map(|cache| {
-        let proxy = cache.simulated.proxy?;
+        let proxy = cache.simulated.proxy.as_ref()?;
         Some(vec![
             ("cache", cache.name.clone()),
             ("requests in", count(proxy.requests_in)),

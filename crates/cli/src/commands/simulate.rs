@@ -29,11 +29,11 @@ pub fn simulate(args: &SimulateArgs, common: &Common) -> Outcome {
     common.print(&results, || describe(&results)).map(|()| Status::Done)
 }
 
-fn describe(results: &[Simulation]) -> Vec<String> {
+fn describe(results: &[Simulation<'_>]) -> Vec<String> {
     let some = |number: u64| known((number > 0).then_some(number), count);
-    let totals = results.iter().map(|result| {
+    let totals = results.iter().map(|Simulation { row: result, .. }| {
         vec![
-            ("policy", result.policy.clone()),
+            ("policy", result.policy.into()),
             ("hit rate", known(result.hit_rate, percent)),
             ("fresh hits", count(result.fresh_hits)),
             ("stale hits", some(result.stale_hits)),
@@ -50,10 +50,10 @@ fn describe(results: &[Simulation]) -> Vec<String> {
             ("age penalty", known(result.age_penalty, percent)),
         ]
     });
-    let penalties = results.iter().filter(|result| result.age_penalty.is_some()).map(|result| {
+    let penalties = results.iter().filter(|result| result.row.age_penalty.is_some()).map(|result| {
         let classes =
             ["under 0.2", "0.2 to 2", "2 to 5", "5 or more"].into_iter().zip(&result.by_requests_per_lifetime);
-        [("age penalty by requests per lifetime", result.policy.clone())]
+        [("age penalty by requests per lifetime", result.row.policy.into())]
             .into_iter()
             .chain(classes.map(|(name, class)| (name, known(class.age_penalty, percent))))
             .collect()

@@ -5,7 +5,7 @@ use std::path::Path;
 use ttlscope_event::Tally;
 use ttlscope_model::format_duration;
 use ttlscope_pipeline::{KindSummary, Summary, kind_names};
-use ttlscope_report::{count, percent};
+use ttlscope_report::{count, counted, percent};
 
 use crate::terminal::columns;
 
@@ -17,9 +17,9 @@ pub fn describe(summary: &Summary, dataset: &Path, page: Option<&Path>) -> Vec<S
         let (title, records) = kind_names(name);
         let span = format_duration(summary.observed_seconds);
         lines.push(format!(
-            "{title}: {} requests for {} {records} in {span}",
-            count(kind.requests),
-            count(kind.records)
+            "{title}: {} for {} in {span}",
+            counted(kind.requests, "requests"),
+            counted(kind.records, records)
         ));
         let body = kind
             .describe_vantage()

@@ -4,7 +4,7 @@ use std::fs;
 
 use ttlscope_model::format_duration;
 use ttlscope_pipeline::Scenario;
-use ttlscope_report::{count, percent};
+use ttlscope_report::{counted, percent};
 
 use super::{Failure, Outcome, Status};
 use crate::{
@@ -35,10 +35,11 @@ pub fn synth(args: &SynthArgs, common: &Common) -> Outcome {
         terminal::warning("the scenario ran out of requests; --scale makes more");
     }
     let describe = || {
-        let (requests, records, length) = (count(truth.requests), count(truth.records), format_duration(truth.seconds));
+        let (requests, records, length) =
+            (counted(truth.requests, "requests"), counted(truth.records, "records"), format_duration(truth.seconds));
         let (hits, fresh) = (known(truth.hit_rate, percent), known(truth.freshness, percent));
         vec![
-            format!("Wrote {requests} requests for {records} records in {length} to {output}."),
+            format!("Wrote {requests} for {records} in {length} to {output}."),
             format!("An ideal cache hits {hits} and is {fresh} fresh: {}", path.display()),
         ]
     };

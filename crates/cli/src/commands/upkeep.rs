@@ -2,7 +2,7 @@
 
 use indicatif::HumanBytes;
 use ttlscope_pipeline::Rewritten;
-use ttlscope_report::count;
+use ttlscope_report::{count, counted};
 
 use super::{Outcome, Status, summary};
 use crate::{
@@ -20,16 +20,16 @@ pub fn status(args: &StatusArgs, common: &Common) -> Outcome {
         (
             "events",
             format!(
-                "{} in {} files, {}",
+                "{} in {}, {}",
                 count(status.events),
-                count(status.event_files),
+                counted(status.event_files, "files"),
                 HumanBytes(status.event_bytes)
             ),
         ),
         ("span", span.unwrap_or_else(|| "none".into())),
         ("inputs", formats.join(", ")),
         ("", summary::describe_tally(&status.inputs)),
-        ("pruned", format!("{} events", count(status.pruned_events))),
+        ("pruned", counted(status.pruned_events, "events")),
         ("clients", if status.pseudonymized { "pseudonyms" } else { "as seen" }.into()),
         ("analysis", status.analysis.into()),
         ("check", if status.ok { checked.into() } else { format!("{} problems", status.problems.len()) }),

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use ttlscope_event::{Activity, MICROS_PER_SECOND, Timestamp};
 use ttlscope_store::tables::PeriodRow;
 
+use crate::ratio::share_of;
+
 const MOST_PERIODS: f64 = 300.0;
 const LENGTHS: [i64; 11] = [1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, 86_400];
 
@@ -34,7 +36,7 @@ impl Counts {
 }
 
 fn hit_rate([misses, hits]: [u64; 2]) -> Option<f64> {
-    (misses + hits > 0).then(|| hits as f64 / (misses + hits) as f64)
+    share_of(hits, misses + hits)
 }
 
 impl Grid {

@@ -20,6 +20,7 @@ use super::{
     totals::{CurvePoint, Totals, saved_share},
     vantage::View,
 };
+use crate::ratio::share_of;
 
 /// Fewer gaps cannot choose among nine families.
 pub(super) const MIN_GAPS_TO_FIT: u64 = 30;
@@ -226,7 +227,7 @@ fn describe_observed(observed: &Observed, row: &mut RecordRow<'_>, flags: &mut V
     row.ttl = observed.ttl.map(|ttl| ttl.value.seconds());
     row.ttl_source = observed.ttl.map(|ttl| ttl.source.as_str());
     row.observed_requests = observed.hits + observed.misses;
-    row.hit_rate_observed = (row.observed_requests > 0).then(|| observed.hits as f64 / row.observed_requests as f64);
+    row.hit_rate_observed = share_of(observed.hits, row.observed_requests);
     let (evidence, source) = (&observed.evidence, observed.ttl.map(|ttl| ttl.source));
     let is_unexplained = row.observed_requests == 0 && source != Some(TtlSource::Authoritative);
     let found = [

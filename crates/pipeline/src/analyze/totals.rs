@@ -8,6 +8,7 @@ use ttlscope_model::{GapRecorder, Gaps};
 use ttlscope_store::tables::RecordRow;
 
 use super::{exchanges::MessageCounts, periods::Counts, record::Flag, replay::CURVE_TTLS};
+use crate::ratio::ratio;
 
 /// A sum of non-negative reals, in units of 2^-32.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -47,7 +48,7 @@ impl Mean {
     }
 
     pub(super) fn get(self) -> Option<f64> {
-        (self.requests > 0).then(|| self.sum.get() / self.requests as f64)
+        ratio(self.sum.get(), self.requests as f64)
     }
 }
 
@@ -69,7 +70,7 @@ impl CurvePoint {
 
     /// The low, the expected and the high freshness.
     pub(crate) fn freshness(&self) -> [Option<f64>; 3] {
-        self.stale.map(|stale| (self.known > 0).then(|| 1.0 - stale.get() / self.known as f64))
+        self.stale.map(|stale| Some(1.0 - ratio(stale.get(), self.known as f64)?))
     }
 
     pub(crate) fn add_stale(&mut self, requests: u64, stale: [f64; 3]) {
@@ -192,7 +193,7 @@ impl KindTotals {
 }
 
 pub(super) fn saved_share([fetched, saved]: [u128; 2]) -> Option<f64> {
-    (fetched + saved > 0).then(|| saved as f64 / (fetched + saved) as f64)
+    ratio(saved as f64, (fetched + saved) as f64)
 }
 
 fn merge_counts<K: Ord>(counts: &mut BTreeMap<K, u64>, other: BTreeMap<K, u64>) {

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use serde::Serialize;
 use ttlscope_event::{Activity, Timestamp};
 use ttlscope_report::{Axis, Block, Cell, Chart, Line, Page, Scale, Section, Table};
 use ttlscope_sim::{Mesh, Request, Traffic, Workload};
@@ -15,6 +14,7 @@ use super::{CacheResult, Figures, NetworkResult, Topology};
 use crate::{
     Error, Progress, Resources,
     analyze::Grid,
+    ratio::{ratio, share_of},
     report::time_label,
     synth::check_memory,
     workers::{Busy, Cores},
@@ -26,29 +26,6 @@ const CHECK_EVERY: u64 = 1 << 16;
 /// More lines than this cannot be told apart.
 const CHARTED_CACHES: usize = 6;
 
-/// The measures of Bilchev, Marshall, Roadknight and Olafsson, and the latency. The fields are
-/// columns of `proxy_traffic`.
-#[derive(Clone, Copy, Serialize)]
-#[expect(missing_docs, reason = "the fields are documented for their users, in the manual")]
-pub struct ProxyMeasures {
-    pub requests_in: u64,
-    pub requests_out: u64,
-    pub bytes_in: u64,
-    pub bytes_out: u64,
-    pub revalidations: u64,
-    pub sibling_hits: u64,
-    pub hit_rate_with_revalidations: Option<f64>,
-    pub byte_hit_rate: Option<f64>,
-    pub saved_bytes: u64,
-    pub saved_money: f64,
-    pub disk_bytes: u64,
-    pub latency: Option<f64>,
-}
-
-fn ratio(above: u64, below: u64) -> Option<f64> {
-    (below > 0).then(|| above as f64 / below as f64)
-}
-
 /// Each cache's traffic over some periods, of which there is at least one.
 fn sum(periods: &[Vec<Traffic>]) -> Vec<Traffic> {
     let mut totals = vec![Traffic::default(); periods[0].len()];
@@ -56,24 +33,27 @@ fn sum(periods: &[Vec<Traffic>]) -> Vec<Traffic> {
     totals
 }
 
-impl ProxyMeasures {
-    fn of(traffic: &Traffic, price_per_mb: f64) -> Self {
-        let saved_bytes = traffic.bytes.saturating_sub(traffic.fetched_bytes);
-        Self {
-            requests_in: traffic.requests,
-            requests_out: traffic.fetches,
-            bytes_in: traffic.bytes,
-            bytes_out: traffic.fetched_bytes,
-            revalidations: traffic.revalidations,
-            sibling_hits: traffic.sibling_hits,
-            hit_rate_with_revalidations: ratio(traffic.hits + traffic.revalidations, traffic.requests),
-            byte_hit_rate: ratio(saved_bytes, traffic.bytes),
-            saved_bytes,
-            saved_money: saved_bytes as f64 / 1e6 * price_per_mb,
-            disk_bytes: traffic.disk_bytes,
-            latency: (traffic.client_requests > 0)
-                .then(|| traffic.waited as f64 / 1e6 / traffic.client_requests as f64),
-        }
+/// The measures of Bilchev, Marshall, Roadknight and Olafsson, and the latency, for no cache or time yet.
+fn measures(traffic: &Traffic, price_per_mb: f64) -> ProxyTrafficRow<'static> {
+    let saved_bytes = traffic.bytes.saturating_sub(traffic.fetched_bytes);
+    ProxyTrafficRow {
+        cache: "",
+        scope: "",
+        ts: Timestamp::MIN,
+        seconds: 0.0,
+        requests_in: traffic.requests,
+        requests_out: traffic.fetches,
+        bytes_in: traffic.bytes,
+        bytes_out: traffic.fetched_bytes,
+        revalidations: traffic.revalidations,
+        sibling_hits: traffic.sibling_hits,
+        hit_rate: share_of(traffic.hits, traffic.requests),
+        hit_rate_with_revalidations: share_of(traffic.hits + traffic.revalidations, traffic.requests),
+        byte_hit_rate: share_of(saved_bytes, traffic.bytes),
+        saved_bytes,
+        saved_money: saved_bytes as f64 / 1e6 * price_per_mb,
+        disk_bytes: traffic.disk_bytes,
+        latency: ratio(traffic.waited as f64 / 1e6, traffic.client_requests as f64),
     }
 }
 
@@ -122,14 +102,15 @@ impl<'a> Run<'a> {
         let totals = sum(&self.periods);
         output.map(|folder| self.write(&totals, folder)).transpose()?;
         let describe = |&index: &usize| {
-            let (total, rate) = (&totals[index], |count: u64| (seconds > 0.0).then(|| count as f64 / seconds));
+            let (total, rate) = (&totals[index], |count: u64| ratio(count as f64, seconds));
+            let proxy = measures(total, topology.price_per_mb);
             let simulated = Figures {
-                hit_rate: ratio(total.hits, total.requests),
+                hit_rate: proxy.hit_rate,
                 requests: Some(total.requests),
                 requests_per_second: rate(total.requests),
                 fetches_per_second: rate(total.fetches),
-                freshness: ratio(total.fresh, total.requests).filter(|_| knows_changes),
-                proxy: Some(ProxyMeasures::of(total, topology.price_per_mb)),
+                freshness: share_of(total.fresh, total.requests).filter(|_| knows_changes),
+                proxy: Some(proxy),
                 ..Figures::default()
             };
             let model = Figures {
@@ -151,41 +132,8 @@ impl<'a> Run<'a> {
         let total = ("total", self.activity.bounds().map(|bounds| bounds.0), self.activity.seconds(), totals);
         let rows = periods.chain([total]).flat_map(|(scope, ts, seconds, caches)| {
             topology.listed.iter().map(move |&index| {
-                let (cache, traffic) = (topology.names[index].as_str(), &caches[index]);
-                let ProxyMeasures {
-                    requests_in,
-                    requests_out,
-                    bytes_in,
-                    bytes_out,
-                    revalidations,
-                    sibling_hits,
-                    hit_rate_with_revalidations,
-                    byte_hit_rate,
-                    saved_bytes,
-                    saved_money,
-                    disk_bytes,
-                    latency,
-                } = ProxyMeasures::of(traffic, topology.price_per_mb);
-                let (ts, hit_rate) = (ts.unwrap_or(Timestamp::MIN), ratio(traffic.hits, traffic.requests));
-                ProxyTrafficRow {
-                    cache,
-                    scope,
-                    ts,
-                    seconds,
-                    requests_in,
-                    requests_out,
-                    bytes_in,
-                    bytes_out,
-                    revalidations,
-                    sibling_hits,
-                    hit_rate,
-                    hit_rate_with_revalidations,
-                    byte_hit_rate,
-                    saved_bytes,
-                    saved_money,
-                    disk_bytes,
-                    latency,
-                }
+                let (cache, ts) = (topology.names[index].as_str(), ts.unwrap_or(Timestamp::MIN));
+                ProxyTrafficRow { cache, scope, ts, seconds, ..measures(&caches[index], topology.price_per_mb) }
             })
         });
         let workspace = dataset.workspace()?;
@@ -205,16 +153,16 @@ impl<'a> Run<'a> {
             if self.activity.seconds() > 14.0 * 86_400.0 { (86_400.0 / self.grid.seconds()) as usize } else { 1 };
         let (topology, length) = (self.topology, joined as f64 * self.grid.seconds());
         let (measures, megabytes) = (
-            |traffic: &Traffic| ProxyMeasures::of(traffic, topology.price_per_mb),
+            |traffic: &Traffic| measures(traffic, topology.price_per_mb),
             |bytes: u64| Cell::count((bytes as f64 / 1e6).round() as u64),
         );
         let row = |&index: &usize| {
-            let (total, found) = (&totals[index], measures(&totals[index]));
+            let found = measures(&totals[index]);
             vec![
                 Cell::text(&topology.names[index]),
                 Cell::count(found.requests_in),
                 Cell::count(found.requests_out),
-                Cell::share(ratio(total.hits, total.requests)),
+                Cell::share(found.hit_rate),
                 Cell::share(found.hit_rate_with_revalidations),
                 Cell::share(found.byte_hit_rate),
                 megabytes(found.saved_bytes),
@@ -264,7 +212,7 @@ impl<'a> Run<'a> {
         let charts = vec![
             chart("Requests in", "requests a second", Scale::Number, &|traffic| rate(traffic.requests)),
             chart("Requests out", "requests a second", Scale::Number, &|traffic| rate(traffic.fetches)),
-            chart("Hit rate", "without revalidations", Scale::Share, &|traffic| ratio(traffic.hits, traffic.requests)),
+            chart("Hit rate", "without revalidations", Scale::Share, &|traffic| measures(traffic).hit_rate),
             chart("Bytes served", "Mbit/s", Scale::Number, &|traffic| megabits(traffic.bytes)),
             chart("Bytes fetched", "Mbit/s", Scale::Number, &|traffic| megabits(traffic.fetched_bytes)),
             chart("Byte hit rate", "share of bytes", Scale::Share, &|traffic| measures(traffic).byte_hit_rate),

@@ -10,8 +10,9 @@ use serde::Serialize;
 use ttlscope_model::{Distribution, NetworkSolution, Source, solve_network};
 use ttlscope_report::percent;
 use ttlscope_sim::{Estimate, Measured, Trial};
+use ttlscope_store::tables::ProxyTrafficRow;
 
-pub use self::{mesh::ProxyMeasures, replay::network_on_dataset, topology::Topology};
+pub use self::{replay::network_on_dataset, topology::Topology};
 use crate::{Error, Progress, Resources};
 
 const MISS_GAP_SHARES: [f64; 5] = [0.1, 0.25, 0.5, 0.75, 0.9];
@@ -73,7 +74,7 @@ pub struct Figures {
     pub miss_gap_quantiles: Vec<Quantile>,
     pub standard_errors: Option<StandardErrors>,
     #[serde(flatten)]
-    pub proxy: Option<ProxyMeasures>,
+    pub proxy: Option<ProxyTrafficRow<'static>>,
     pub notes: Vec<&'static str>,
 }
 

@@ -11,6 +11,7 @@ use super::{Figures, NetworkResult, Topology, compare, mesh::Run, quantiles, top
 use crate::{
     AnalyzeOptions, Error, Progress, Resources,
     analyze::{Asked, CurvePoint, Demand, KeyDemand, Loader, RecordDemand},
+    ratio::{ratio, share_of},
     simulate::Clock,
     time_order::TimeOrder,
     workers::Cores,
@@ -44,7 +45,7 @@ impl Counts {
     }
 
     fn figures(&self, seconds: f64) -> Figures {
-        let rate = |count: f64| (seconds > 0.0).then(|| count / seconds);
+        let rate = |count: f64| ratio(count, seconds);
         let [freshness_low, freshness, freshness_high] = self.freshness.freshness();
         let note = if self.requests == 0 {
             "no request reaches it"
@@ -52,7 +53,7 @@ impl Counts {
             "nothing shows how the answers change, so freshness is not known"
         };
         Figures {
-            hit_rate: (self.requests > 0).then(|| self.hits as f64 / self.requests as f64),
+            hit_rate: share_of(self.hits, self.requests),
             requests: Some(self.requests),
             requests_per_second: rate(self.requests as f64),
             fetches_per_second: rate(self.fetches as f64),

@@ -9,7 +9,7 @@ mod rollups;
 use std::path::{Path, PathBuf};
 
 use ttlscope_model::format_duration;
-use ttlscope_report::{Block, Page, Section, count};
+use ttlscope_report::{Block, Page, Section, counted};
 use ttlscope_store::{Dataset, tables};
 
 pub(crate) use self::charts::time_label;
@@ -47,7 +47,7 @@ pub fn report(folder: &Path) -> Result<PathBuf, Error> {
         let section = |part: &str, blocks| Section { title: format!("{title}: {part}"), blocks };
         let (evidence, first) =
             (charts::all(&dataset, name, kind, &rollups, &summary)?, lists::first_to_change(&rollups, kind, &summary));
-        let scope = format!("{} requests for {} {records}", count(kind.requests), count(kind.records));
+        let scope = format!("{} for {}", counted(kind.requests, "requests"), counted(kind.records, records));
         sections.push(section(
             &scope,
             [Block::Answers(answers::all(kind, &rollups, &summary))].into_iter().chain(first).collect(),

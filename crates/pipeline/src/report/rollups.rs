@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use ttlscope_store::{Dataset, ResultRow, Table, tables::Records};
 
-use crate::Error;
+use crate::{Error, ratio::ratio};
 
 /// The length of each list of records.
 const LISTED: usize = 100;
@@ -93,7 +93,7 @@ impl Hits {
     }
 
     pub(super) fn rates(&self) -> Vec<Option<f64>> {
-        self.sums.iter().map(|&(hits, requests)| (requests > 0.0).then(|| hits / requests)).collect()
+        self.sums.iter().map(|&(hits, requests)| ratio(hits, requests)).collect()
     }
 }
 

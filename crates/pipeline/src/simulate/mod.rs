@@ -24,34 +24,18 @@ pub(crate) use self::size::Clock;
 use crate::{
     AnalyzeOptions, Error, Progress, Resources,
     analyze::{Demand, Loader, RecordDemand},
+    ratio::{ratio, share_of},
 };
 
-/// What one policy would have done. The fields are the columns of `simulations`, and two more.
+/// What one policy would have done.
 #[derive(Clone, Debug, Serialize)]
-#[expect(missing_docs, reason = "the fields are documented for their users, in the manual")]
-pub struct Simulation {
-    pub policy: String,
-    pub software: &'static str,
-    pub requests: u64,
-    pub requests_left_out: u64,
-    pub hit_rate: Option<f64>,
-    pub fresh_hits: u64,
-    pub stale_hits: u64,
-    pub misses: u64,
-    pub revalidations: u64,
-    pub byte_hit_rate: Option<f64>,
-    pub upstream_fetches: u64,
-    pub fetches_per_second: Option<f64>,
-    pub freshness: Option<f64>,
-    pub freshness_low: Option<f64>,
-    pub freshness_high: Option<f64>,
-    pub freshness_coverage: Option<f64>,
-    pub occupancy: Option<f64>,
-    pub mean_entries: Option<f64>,
-    pub peak_entries: u64,
-    pub peak_bytes: Option<u64>,
-    pub age_penalty: Option<f64>,
+pub struct Simulation<'a> {
+    /// Its row of `simulations`.
+    #[serde(flatten)]
+    pub row: SimulationRow<'a>,
+    /// Its misses, by how busy the records are.
     pub by_requests_per_lifetime: Vec<Class>,
+    /// What was left out or assumed.
     pub notes: Vec<&'static str>,
 }
 
@@ -74,13 +58,13 @@ fn can_replay_record(policy: &Policy, record: &RecordDemand) -> bool {
 }
 
 /// Replays the dataset in `folder` under each of the named policies, and writes the results to it.
-pub fn simulate(
+pub fn simulate<'a>(
     folder: &Path,
-    named: &[(String, Policy)],
+    named: &'a [(String, Policy)],
     (options, kind): (&AnalyzeOptions, Option<Kind>),
     resources: Resources,
     progress: &dyn Progress,
-) -> Result<Vec<Simulation>, Error> {
+) -> Result<Vec<Simulation<'a>>, Error> {
     let dataset = Dataset::open(folder)?;
     let (demand, workspace) = (Demand::open(&dataset, options, kind, resources)?, dataset.workspace()?);
     // Each aged policy has a twin behind the origin, to measure its penalty by.
@@ -120,11 +104,11 @@ pub fn simulate(
         limited.into_iter().for_each(|limited| totals.size = limited.size);
     }
 
-    let describe = |(index, (text, policy)): (usize, &(String, Policy))| {
+    let describe = |(index, (text, policy)): (usize, &'a (String, Policy))| {
         describe(text, policy, &totals[index], twins[index].map(|twin| &totals[twin]), demand.activity().seconds())
     };
-    let results: Vec<Simulation> = named.iter().enumerate().map(describe).collect();
-    let table = TableWriter::<Simulations>::write_all(&workspace, results.iter().map(Simulation::row))?;
+    let results: Vec<_> = named.iter().enumerate().map(describe).collect();
+    let table = TableWriter::<Simulations>::write_all(&workspace, results.iter().map(|result| result.row.clone()))?;
     dataset.publish(
         &workspace,
         vec![(Simulations::NAME, vec![table]), (SimulatedRecords::NAME, vec![records.finish()?])],
@@ -135,11 +119,16 @@ pub fn simulate(
     Ok(results)
 }
 
-fn describe(text: &str, policy: &Policy, totals: &Totals, twin: Option<&Totals>, seconds: f64) -> Simulation {
-    let ratio = |above: f64, below: f64| (below > 0.0).then(|| above / below);
+fn describe<'a>(
+    text: &'a str,
+    policy: &Policy,
+    totals: &Totals,
+    twin: Option<&Totals>,
+    seconds: f64,
+) -> Simulation<'a> {
     let (counts, [freshness_low, freshness, freshness_high]) = (totals.counts, totals.freshness.freshness());
     let requests = counts.requests();
-    let penalty = |misses: &dyn Fn(&Totals) -> u64| Some(ratio(misses(totals) as f64, misses(twin?) as f64)? - 1.0);
+    let penalty = |misses: &dyn Fn(&Totals) -> u64| Some(share_of(misses(totals), misses(twin?))? - 1.0);
     let class = |index: usize| Class {
         from: CLASS_BOUNDS[index],
         to: CLASS_BOUNDS.get(index + 1).copied(),
@@ -157,12 +146,12 @@ fn describe(text: &str, policy: &Policy, totals: &Totals, twin: Option<&Totals>,
         (freshness.is_none() && requests > 0, "freshness is not known, because nothing shows how the answers change"),
     ];
     let (mean_entries, (peak_entries, peak_bytes)) = (ratio(totals.size.held_seconds(), seconds), totals.size.peak());
-    Simulation {
-        policy: text.into(),
+    let row = SimulationRow {
+        policy: text,
         software: Policy::software(text),
         requests,
         requests_left_out: totals.without_ttl + totals.without_bytes,
-        hit_rate: ratio((requests - counts.misses) as f64, requests as f64),
+        hit_rate: share_of(requests - counts.misses, requests),
         fresh_hits: counts.fresh_hits,
         stale_hits: counts.stale_hits,
         misses: counts.misses,
@@ -173,58 +162,16 @@ fn describe(text: &str, policy: &Policy, totals: &Totals, twin: Option<&Totals>,
         freshness,
         freshness_low,
         freshness_high,
-        freshness_coverage: ratio(totals.freshness.known as f64, requests as f64),
+        freshness_coverage: share_of(totals.freshness.known, requests),
         occupancy: mean_entries.and_then(|mean| ratio(mean, totals.records as f64 * policy.caches as f64)),
         mean_entries: mean_entries.filter(|_| requests > 0),
         peak_entries,
         peak_bytes: (peak_bytes > 0).then_some(peak_bytes),
         age_penalty: penalty(&|totals| totals.classes.iter().map(|class| class.1).sum()),
+    };
+    Simulation {
+        row,
         by_requests_per_lifetime: (0..CLASS_BOUNDS.len()).map(class).collect(),
         notes: notes.into_iter().filter(|note| note.0).map(|note| note.1).collect(),
-    }
-}
-
-impl Simulation {
-    fn row(&self) -> SimulationRow<'_> {
-        let Self {
-            software,
-            requests,
-            requests_left_out,
-            hit_rate,
-            fresh_hits,
-            stale_hits,
-            misses,
-            upstream_fetches,
-            ..
-        } = *self;
-        let Self {
-            fetches_per_second, freshness, freshness_low, freshness_high, freshness_coverage, occupancy, ..
-        } = *self;
-        let Self {
-            ref policy, revalidations, byte_hit_rate, mean_entries, peak_entries, peak_bytes, age_penalty, ..
-        } = *self;
-        SimulationRow {
-            policy,
-            revalidations,
-            byte_hit_rate,
-            software,
-            requests,
-            requests_left_out,
-            hit_rate,
-            fresh_hits,
-            stale_hits,
-            misses,
-            upstream_fetches,
-            fetches_per_second,
-            freshness,
-            freshness_low,
-            freshness_high,
-            freshness_coverage,
-            occupancy,
-            mean_entries,
-            peak_entries,
-            peak_bytes,
-            age_penalty,
-        }
     }
 }

@@ -8,7 +8,6 @@ use std::{
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
-    sync::mpsc::sync_channel,
     thread,
 };
 
@@ -19,7 +18,7 @@ use ttlscope_sim::{Outcome, Slot, Workload};
 use self::formats::{Answered, Writer};
 pub(crate) use self::scenario::{WrittenCommunity, workload};
 pub use self::{formats::TraceFormat, like::scenario_like, scenario::Scenario};
-use crate::{Error, IngestOptions, Progress, Resources, ingest::ingest_stream};
+use crate::{Error, IngestOptions, Progress, Resources, ingest::ingest_stream, ratio::ratio, workers::Cores};
 
 /// Requests that go from the generating thread to the writing one at a time.
 const BATCH_REQUESTS: usize = 4096;
@@ -51,11 +50,11 @@ pub(crate) fn check_memory(workload: &Workload, bytes_per_object: usize, resourc
     if bytes > resources.memory_bytes { Err(Error::OverBudget("the scenario's objects")) } else { Ok(()) }
 }
 
-/// Serves the requests, and hands them to `emit` in batches until that returns false.
-fn serve(workload: &Workload, mut emit: impl FnMut(Vec<Answered>) -> bool) -> Truth {
+/// Serves the requests on another thread, and hands them to `emit` in batches.
+fn serve(workload: &Workload, emit: impl FnMut(&[Answered]) -> io::Result<()>) -> io::Result<Truth> {
     let (mut cache, mut requests) = (vec![Held::default(); workload.objects() as usize], workload.generate());
     let (mut truth, mut stale, mut bytes) = (Truth { seed: workload.seed, ..Truth::default() }, 0u64, [0.0; 2]);
-    loop {
+    let batches = std::iter::from_fn(|| {
         // Drawn first and served after, so that the processor overlaps the look-ups.
         let drawn: Vec<_> = requests.by_ref().take(BATCH_REQUESTS).collect();
         let answer = |(_, request): (usize, ttlscope_sim::Request)| {
@@ -81,30 +80,28 @@ fn serve(workload: &Workload, mut emit: impl FnMut(Vec<Answered>) -> bool) -> Tr
                 seconds_left,
             }
         };
-        if drawn.is_empty() || !emit(drawn.into_iter().map(answer).collect()) {
-            break;
-        }
-    }
-    let share = |lost: f64, all: f64| (all > 0.0).then(|| 1.0 - lost / all);
+        (!drawn.is_empty()).then(|| drawn.into_iter().map(answer).collect::<Vec<_>>())
+    });
+    Cores::new(1).in_batches(batches.flatten(), BATCH_REQUESTS, emit)?;
+    let share = |lost: f64, all: f64| Some(1.0 - ratio(lost, all)?);
     let (hit_rate, freshness) =
         (share(truth.upstream_fetches as f64, truth.requests as f64), share(stale as f64, truth.requests as f64));
-    Truth { hit_rate, freshness, byte_hit_rate: share(bytes[0], bytes[0] + bytes[1]), ..truth }
+    Ok(Truth { hit_rate, freshness, byte_hit_rate: share(bytes[0], bytes[0] + bytes[1]), ..truth })
 }
 
 fn write(scenario: &Scenario, format: TraceFormat, out: &mut dyn Write, progress: &dyn Progress) -> io::Result<Truth> {
     let workload = &scenario.workload;
-    let (mut writer, (sender, batches)) = (Writer::new(format, scenario.is_dns, workload.objects()), sync_channel(4));
+    let mut writer = Writer::new(format, scenario.is_dns, workload.objects());
     progress.start(Some(workload.requests.unwrap_or(workload.expected_requests() as u64)));
-    thread::scope(|scope| {
-        let serving = scope.spawn(move || serve(workload, |batch| sender.send(batch).is_ok()));
-        for batch in batches.into_iter().chain([Vec::new()]) {
-            batch.iter().try_for_each(|answered| writer.push(answered))?;
-            out.write_all(&writer.bytes)?;
-            writer.bytes.clear();
-            progress.advance(batch.len() as u64);
-        }
-        Ok(serving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    })
+    let truth = serve(workload, |batch| {
+        batch.iter().try_for_each(|answered| writer.push(answered))?;
+        out.write_all(&writer.bytes)?;
+        writer.bytes.clear();
+        progress.advance(batch.len() as u64);
+        Ok(())
+    })?;
+    // A trace with no requests still has its header.
+    out.write_all(&writer.bytes).map(|()| truth)
 }
 
 fn ending(path: &Path) -> String {

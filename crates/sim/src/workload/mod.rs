@@ -10,6 +10,7 @@ use ttlscope_model::Distribution;
 pub use self::pattern::{Bursts, Pattern, TrafficClock, Wave};
 use crate::{
     Dice, Request,
+    dice::choose,
     origin::Origin,
     policy::{SECOND, micros},
 };
@@ -128,14 +129,9 @@ impl Workload {
                 self.start + time.min(end),
             );
             let mut own = Dice::new(self.seed, record + (1 << 40));
-            let (mut left, is_cacheable, changes) =
-                (own.uniform(), own.uniform() >= catalogue.uncacheable, own.uniform());
-            let ttl = catalogue
-                .ttls
-                .iter()
-                .find(|(_, share)| (left -= share, left < 0.0).1)
-                .or(catalogue.ttls.last())
-                .filter(|_| is_cacheable);
+            let (class, is_cacheable, changes) =
+                (choose(&catalogue.ttls, own.uniform()), own.uniform() >= catalogue.uncacheable, own.uniform());
+            let ttl = class.filter(|_| is_cacheable).map(|class| &catalogue.ttls[class]);
             let updates = catalogue.updates.as_ref().filter(|(share, _)| changes < *share);
             let request = Request {
                 now,

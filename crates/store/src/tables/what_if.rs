@@ -6,6 +6,7 @@ use crate::{Label, Streak, columns::table};
 
 table! {
     /// A policy, replayed over the whole trace.
+    #[derive(serde::Serialize)]
     "simulations" Simulations, SimulationRow<'a> {
         /// The policy as it was given.
         policy: &'a str,
@@ -90,14 +91,21 @@ table! {
 
 table! {
     /// A proxy of a mesh, in one period or in total.
+    ///
+    /// Its JSON is part of a cache's figures, and leaves out what those already say.
+    #[derive(serde::Serialize)]
     "proxy_traffic" ProxyTraffic, ProxyTrafficRow<'a> {
         /// The cache's name.
+        #[serde(skip)]
         cache: &'a str,
         /// `period`, or `total` for the whole run.
+        #[serde(skip)]
         scope: &'a str,
         /// The start.
+        #[serde(skip)]
         ts: Timestamp,
         /// The length in seconds.
+        #[serde(skip)]
         seconds: f64,
         /// Requests from its clients and children.
         requests_in: u64,
@@ -112,6 +120,7 @@ table! {
         /// Fetches that a sibling answered.
         sibling_hits: u64,
         /// The share of requests that needed no fetch.
+        #[serde(skip)]
         hit_rate: Option<f64>,
         /// The same with the revalidations, as Squid and Bilchev et al. count it.
         hit_rate_with_revalidations: Option<f64>,
