@@ -33,7 +33,8 @@ fn program(name: &str) -> Command {
 }
 
 impl Unbound {
-    /// `access` is what clients may do. `zone` is `forward` or `stub`; it is the root, so nothing leaves loopback.
+    /// `access` is what clients may do. `zone` is `forward` or `stub`, for the test's names. The root is
+    /// forwarded too, so nothing leaves loopback.
     fn start(source: &Server, access: &str, zone: &str) -> Self {
         let (sandbox, address) = (Sandbox::new(), bind_loopback().0.local_addr().unwrap());
         let configuration = format!(
@@ -41,10 +42,11 @@ impl Unbound {
              do-daemonize: no\n chroot: \"\"\n username: \"\"\n pidfile: \"\"\n use-syslog: no\n verbosity: 0\n \
              module-config: iterator\n qname-minimisation: no\n extended-statistics: yes\n access-control: 127.0.0.0/8 {access}\n\
              remote-control:\n control-enable: yes\n control-interface: {}\n\
-             {zone}-zone:\n name: .\n {zone}-addr: 127.0.0.1@{}\n",
+             forward-zone:\n name: .\n forward-addr: 127.0.0.1@{source}\n\
+             {zone}-zone:\n name: example\n {zone}-addr: 127.0.0.1@{source}\n",
             address.port(),
             sandbox.path("control").display(),
-            source.address.port(),
+            source = source.address.port(),
         );
         let path = sandbox.write("unbound.conf", configuration).path("unbound.conf");
         let child = program("unbound").arg("-c").arg(path).spawn().expect("Unbound is installed");

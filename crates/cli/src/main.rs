@@ -15,10 +15,6 @@ use crate::{
     commands::{Failure, Outcome},
 };
 
-/// It maps memory in huge pages. Faulting in the budget 4 KiB at a time took a fifth of `ingest`.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let outcome = job::arguments().map_err(Failure::Usage).and_then(|arguments| dispatch(Cli::parse_from(arguments)));
     match outcome {
