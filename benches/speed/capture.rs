@@ -70,7 +70,6 @@ pub fn compressed() {
         let commands = [
             (unpacking.as_str(), vec![tool, "-t", "packed"]),
             ("`ingest`", vec![TTLSCOPE, "ingest", "packed", "-o", "out"]),
-            ("`ingest --memory 256MiB`", vec![TTLSCOPE, "ingest", "packed", "-o", "out", "--memory", "256MiB"]),
         ];
         compare(&commands, folder, 0.0, || _ = fs::remove_dir_all(folder.join("out")));
         let report = json(&[TTLSCOPE, "ingest", "packed", "-o", tool, "--json"], folder);

@@ -33,11 +33,13 @@ pub struct Capacity {
     pub is_bytes: bool,
 }
 
+/// One to a cache line.
+#[repr(align(64))]
 struct Entry {
     id: u64,
     slot: Slot,
     bytes: u64,
-    /// Towards the entry that goes last, and the one that goes first.
+    /// The entries make a ring: the oldest follows the newest. So it becomes the newest with no relinking.
     newer: u32,
     older: u32,
     /// The next with the same hash.
@@ -62,7 +64,6 @@ pub struct Limited {
     entries: Vec<Entry>,
     /// Places in `entries` that are not in use.
     free: Vec<u32>,
-    newest: u32,
     oldest: u32,
     used: u64,
     stored_bytes: u64,
@@ -78,7 +79,6 @@ impl Limited {
             hasher: RandomState::default(),
             entries: Vec::new(),
             free: Vec::new(),
-            newest: NONE,
             oldest: NONE,
             used: 0,
             stored_bytes: 0,
@@ -124,7 +124,12 @@ impl Limited {
     /// Counts a use of the record.
     #[inline(always)]
     pub fn touch(&mut self, Room { place, .. }: Room) {
-        if self.capacity.eviction == Eviction::Lru && place != self.newest && place != NONE {
+        if self.capacity.eviction != Eviction::Lru || place == NONE {
+            return;
+        }
+        if place == self.oldest {
+            self.oldest = self.entries[place as usize].newer;
+        } else {
             self.unlink(place);
             self.link(place);
         }
@@ -142,24 +147,43 @@ impl Limited {
                 self.stored_bytes = self.stored_bytes.wrapping_add(bytes).wrapping_sub(held);
                 return self.touch(room);
             }
-            Some(_) => _ = self.remove(room.place),
+            Some(_) => {
+                self.empty(room.place);
+                self.release(room.place);
+            }
             None if slot.is_empty() => return,
             None => {}
         }
         if size > self.capacity.limit {
             return evicted(slot, bytes);
         }
+        // The last entry to go leaves its place to the new one.
+        let mut emptied = None;
         while size > self.capacity.limit - self.used {
+            emptied.inspect(|&place| self.release(place));
             let victim = if self.capacity.eviction == Eviction::Random { self.any_entry() } else { self.oldest };
-            let (slot, bytes) = self.remove(victim);
+            let (slot, bytes) = self.empty(victim);
             evicted(slot, bytes);
+            (emptied, self.oldest) = (Some(victim), self.entries[victim as usize].newer);
         }
-        let (place, chain) = (self.free.pop().unwrap_or_else(|| self.grow()), self.chain(room.id));
-        let chained = std::mem::replace(&mut self.chains[chain], place);
-        self.entries[place as usize] = Entry { id: room.id, slot, bytes, newer: NONE, older: NONE, chained };
+        let (place, chain) = (emptied.unwrap_or_else(|| self.new_place()), self.chain(room.id));
+        let entry = &mut self.entries[place as usize];
+        (entry.id, entry.slot, entry.bytes) = (room.id, slot, bytes);
+        entry.chained = std::mem::replace(&mut self.chains[chain], place);
         self.used += size;
         self.stored_bytes = self.stored_bytes.wrapping_add(bytes);
-        self.link(place);
+    }
+
+    /// A place that was not in use, and is now the newest.
+    fn new_place(&mut self) -> u32 {
+        let place = self.free.pop().unwrap_or_else(|| self.grow());
+        if self.oldest == NONE {
+            self.oldest = place;
+            self.join(place, place);
+        } else {
+            self.link(place);
+        }
+        place
     }
 
     /// Makes one more place. All the others are in use.
@@ -185,13 +209,10 @@ impl Limited {
         }
     }
 
-    /// The entry's slot and its bytes.
+    /// Forgets the entry's record, and returns its slot and its bytes. It stays in the ring.
     #[inline(always)]
-    fn remove(&mut self, place: u32) -> (Slot, u64) {
-        self.unlink(place);
+    fn empty(&mut self, place: u32) -> (Slot, u64) {
         let Entry { id, slot, bytes, chained, .. } = self.entries[place as usize];
-        self.entries[place as usize].older = UNUSED;
-        self.free.push(place);
         let chain = self.chain(id);
         let mut link = &mut self.chains[chain];
         while *link != place {
@@ -204,22 +225,34 @@ impl Limited {
         (slot, bytes)
     }
 
-    #[inline]
-    fn join(&mut self, newer: u32, older: u32) {
-        *self.entries.get_mut(newer as usize).map_or(&mut self.newest, |entry| &mut entry.older) = older;
-        *self.entries.get_mut(older as usize).map_or(&mut self.oldest, |entry| &mut entry.newer) = newer;
+    /// Takes an emptied entry out of the ring.
+    fn release(&mut self, place: u32) {
+        if place == self.oldest {
+            let next = self.entries[place as usize].newer;
+            self.oldest = if next == place { NONE } else { next };
+        }
+        self.unlink(place);
+        self.entries[place as usize].older = UNUSED;
+        self.free.push(place);
     }
 
-    #[inline]
+    #[inline(always)]
+    fn join(&mut self, newer: u32, older: u32) {
+        self.entries[newer as usize].older = older;
+        self.entries[older as usize].newer = newer;
+    }
+
+    #[inline(always)]
     fn unlink(&mut self, place: u32) {
         let Entry { newer, older, .. } = self.entries[place as usize];
         self.join(newer, older);
     }
 
-    #[inline]
+    /// Makes `place` the newest, in a ring that is not empty.
+    #[inline(always)]
     fn link(&mut self, place: u32) {
-        self.join(place, self.newest);
-        self.join(NONE, place);
+        self.join(place, self.entries[self.oldest as usize].older);
+        self.join(self.oldest, place);
     }
 }
 
@@ -260,6 +293,29 @@ mod tests {
             ),
             "abczCbz"
         );
+    }
+
+    #[test]
+    fn it_evicts_as_a_plain_list_does_when_sizes_change() {
+        let mut dice = Dice::new(2, 2);
+        for (eviction, limit) in [Eviction::Lru, Eviction::Fifo].into_iter().flat_map(|way| [(way, 3), (way, 25)]) {
+            let mut cache = Limited::new(Capacity { eviction, limit, is_bytes: true });
+            let mut list: Vec<(u64, u64)> = Vec::new();
+            let slot = Slot { born: 0, expires: 1, ttl: 1 };
+            for _ in 0..5000 {
+                let (id, bytes) = (dice.below(12) as u64, 1 + dice.below(3).pow(3) as u64);
+                let (room, held) = (cache.find(id), list.iter().position(|&(other, _)| other == id));
+                assert_eq!(cache.content(room).1, held.map_or(0, |place| list[place].1));
+                cache.store(room, slot, bytes, |_, _| {});
+                if eviction == Eviction::Lru || !list.contains(&(id, bytes)) {
+                    held.map(|place| list.remove(place));
+                    list.extend((bytes <= limit).then_some((id, bytes)));
+                }
+                while list.iter().map(|entry| entry.1).sum::<u64>() > limit {
+                    list.remove(0);
+                }
+            }
+        }
     }
 
     #[test]

@@ -70,9 +70,22 @@ pub struct Served {
 pub(crate) enum Lifetime {
     /// The TTL in the answer, times this.
     Scaled(f64),
-    Own(Distribution),
+    /// With its value, if it has only one.
+    Own(Distribution, Option<i64>),
     /// The heuristic, whatever the answer says.
     Heuristic,
+}
+
+impl Lifetime {
+    pub(crate) fn own(ttl: Distribution) -> Self {
+        let fixed = ttl.as_constant().map(micros);
+        Self::Own(ttl, fixed)
+    }
+}
+
+#[inline(never)]
+fn draw_ttl(ttl: &Distribution, mut dice: Dice) -> i64 {
+    micros(ttl.draw(|| dice.uniform()))
 }
 
 /// A lifetime that is a `share` of the time since the last change, between two bounds.
@@ -150,19 +163,19 @@ impl Policy {
     /// The TTL that it draws for itself, if it does not go by the answer's.
     pub fn own_ttl(&self) -> Option<&Distribution> {
         match &self.lifetime {
-            Lifetime::Own(ttl) => Some(ttl),
+            Lifetime::Own(ttl, _) => Some(ttl),
             _ => None,
         }
     }
 
     /// This policy, drawing its own TTL.
     pub fn with_ttl(self, ttl: Distribution) -> Self {
-        Self { lifetime: Lifetime::Own(ttl), ..self }
+        Self { lifetime: Lifetime::own(ttl), ..self }
     }
 
     /// Whether it is `ideal`, but for its own TTL and its source: a cache that the formulas describe.
     pub fn is_ideal(&self) -> bool {
-        let lifetime = self.own_ttl().cloned().map_or(Lifetime::Scaled(1.0), Lifetime::Own);
+        let lifetime = self.own_ttl().cloned().map_or(Lifetime::Scaled(1.0), Lifetime::own);
         *self == Self { lifetime, source: self.source, ..Self::default() }
     }
 
@@ -282,7 +295,7 @@ impl Policy {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn lifetime(&self, given: i64, request: &Request, place: u64) -> i64 {
         let by_age = |Heuristic { share, min, max }| {
             ((share * (request.now - request.modified) as f64) as i64).min(max).max(min)
@@ -292,10 +305,8 @@ impl Policy {
             Lifetime::Heuristic => by_age(self.heuristic.unwrap_or(Heuristic::USUAL)),
             Lifetime::Scaled(1.0) => given,
             Lifetime::Scaled(factor) => (given as f64 * factor).min(1e18) as i64,
-            Lifetime::Own(ttl) => micros(ttl.as_constant().unwrap_or_else(|| {
-                let mut dice = request.dice(4 + place);
-                ttl.draw(|| dice.uniform())
-            })),
+            Lifetime::Own(_, Some(fixed)) => *fixed,
+            Lifetime::Own(ttl, None) => draw_ttl(ttl, request.dice(4 + place)),
         };
         ttl.max(self.min_ttl).min(self.max_ttl).min(if request.is_negative { self.max_negative_ttl } else { i64::MAX })
     }

@@ -101,10 +101,10 @@ impl Policy {
                     ),
                     None if value == "heuristic" => Lifetime::Heuristic,
                     None if value == "inherit" => Lifetime::Scaled(1.0),
-                    None if matches!(value, "inf" | "unlimited") => Lifetime::Own(
+                    None if matches!(value, "inf" | "unlimited") => Lifetime::own(
                         ttlscope_model::Distribution::constant(u32::MAX.into()).map_err(|error| error.to_string())?,
                     ),
-                    None => Lifetime::Own(value.parse().map_err(|error: ttlscope_model::Error| error.to_string())?),
+                    None => Lifetime::own(value.parse().map_err(|error: ttlscope_model::Error| error.to_string())?),
                 };
             }
             "min-ttl" => self.min_ttl = if is_off { 0 } else { duration(value)? },

@@ -29,6 +29,11 @@ pub(crate) struct RecordDemand {
 }
 
 impl RecordDemand {
+    /// Whether [`freshness`](Self::freshness) depends on the ages.
+    pub(crate) fn needs_ages(&self) -> bool {
+        self.updates.is_some() || self.requests == 1
+    }
+
     /// The freshness of `replies`, of which those that were not new had these `ages`. Empties `ages`.
     pub(crate) fn freshness(&self, replies: u64, ages: &mut Ages) -> CurvePoint {
         let (mut point, mut is_aged) = (CurvePoint::default(), false);

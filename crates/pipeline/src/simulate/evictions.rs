@@ -15,6 +15,9 @@ use crate::{
     workers::{Busy, Cores},
 };
 
+/// Requests whose bits are set together, so that the waits for memory overlap.
+const GROUP: usize = 64;
+
 pub(super) struct Evictions {
     /// The number of each range's first request, in the order in which keys are visited.
     pub(super) range_starts: Vec<u64>,
@@ -71,23 +74,26 @@ pub(super) fn find(
 }
 
 fn serve(policy: &Policy, caches: &mut [Limited], run: &mut LimitedRun, clock: &Clock, block: &[Numbered]) {
-    for numbered in block.iter().filter(|numbered| can_replay(policy, numbered.has_ttl, numbered.has_bytes)) {
-        let Numbered { request, key, number, is_nxdomain, .. } = numbered;
-        let cache = &mut caches[policy.cache_of(request)];
-        let room = cache.find(if policy.shares_nxdomain && *is_nxdomain { *key } else { request.record });
-        let (before, held_bytes) = cache.content(room);
-        if before.is_empty() {
-            run.absent[(number / 64) as usize] |= 1 << (number % 64);
+    for group in block.chunks(GROUP) {
+        let (mut absent, mut count) = ([0; GROUP], 0);
+        for numbered in group.iter().filter(|numbered| can_replay(policy, numbered.has_ttl, numbered.has_bytes)) {
+            let (request, cache) = (&numbered.request, &mut caches[policy.cache_of(&numbered.request)]);
+            let room =
+                cache.find(if policy.shares_nxdomain && numbered.is_nxdomain { numbered.key } else { request.record });
+            let (before, held_bytes) = cache.content(room);
+            absent[count] = numbered.number;
+            count += usize::from(before.is_empty());
+            let mut slot = before;
+            if policy.serve(&mut slot, request).fetches == 0 {
+                cache.touch(room);
+                continue;
+            }
+            let mut change = run.size.change(clock, request.now);
+            let mut hold = |slot: Slot, bytes: u64, sign: i64| _ = change.hold(policy.held_until(&slot), bytes, sign);
+            hold(before, held_bytes, -1);
+            hold(slot, request.bytes, 1);
+            cache.store(room, slot, request.bytes, |evicted, bytes| hold(evicted, bytes, -1));
         }
-        let mut slot = before;
-        if policy.serve(&mut slot, request).fetches == 0 {
-            cache.touch(room);
-            continue;
-        }
-        let mut change = run.size.change(clock, request.now);
-        let mut hold = |slot: Slot, bytes: u64, sign: i64| _ = change.hold(policy.held_until(&slot), bytes, sign);
-        hold(before, held_bytes, -1);
-        hold(slot, request.bytes, 1);
-        cache.store(room, slot, request.bytes, |evicted, bytes| hold(evicted, bytes, -1));
+        absent[..count].iter().for_each(|number| run.absent[(number / 64) as usize] |= 1 << (number % 64));
     }
 }

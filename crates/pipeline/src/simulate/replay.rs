@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use foldhash::HashMap;
 use ttlscope_event::Activity;
-use ttlscope_sim::{Ages, Policy, Slot, Verdict};
+use ttlscope_sim::{Ages, Policy, Served, Slot, Verdict};
 use ttlscope_store::{
     Label, RowGroupBuilder, RowGroups, Streak,
     tables::{SimulatedRecordRow, SimulatedRecords},
@@ -85,7 +85,23 @@ struct Outcome {
     counts: Counts,
     has_missed_first: bool,
     held_micros: i64,
+    needs_ages: bool,
     ages: Ages,
+}
+
+impl Outcome {
+    /// Counts a request that came with a fetch. Any other is a fresh hit.
+    #[inline(always)]
+    fn count_fetching(&mut self, Served { verdict, fetches, is_unchanged, .. }: Served, bytes: u64) {
+        let (counts, is_miss) = (&mut self.counts, verdict == Verdict::Miss);
+        self.has_missed_first |= is_miss && counts.requests() == 0;
+        counts.fetches += fetches;
+        counts.revalidations += u64::from(is_unchanged && is_miss);
+        counts.fetched_bytes += u128::from(bytes) * u128::from(fetches - u64::from(is_unchanged));
+        counts.fresh_hits += u64::from(verdict == Verdict::Hit);
+        counts.stale_hits += u64::from(verdict == Verdict::StaleHit);
+        counts.misses += u64::from(is_miss);
+    }
 }
 
 /// A slot, with the size of its copy and the record that fetched it.
@@ -165,50 +181,51 @@ impl<'a> Replayer<'a> {
             (&self.policies[index], self.evictions.policies[index].as_ref(), &mut self.totals[index].size);
         for (outcome, record) in self.outcomes.iter_mut().zip(&key.records) {
             (outcome.is_replayed, outcome.has_missed_first) = (can_replay_record(policy, record), false);
-            (outcome.counts, outcome.held_micros) = (Counts::default(), 0);
+            (outcome.counts, outcome.held_micros, outcome.needs_ages) = (Counts::default(), 0, record.needs_ages());
         }
         self.entries.clear();
         self.entries.resize(if policy.caches == 1 { key.records.len() + 1 } else { 0 }, Entry::default());
         let mut places = (policy.caches > 1).then(HashMap::default);
-        for (asked, number) in key.requests.iter().zip(self.next_request..) {
-            let (request, outcome) = (&asked.request, &mut self.outcomes[asked.record as usize]);
-            if !outcome.is_replayed {
-                continue;
-            }
-            let mut place =
-                if policy.shares_nxdomain && asked.is_nxdomain { key.records.len() } else { asked.record as usize };
-            if let Some(places) = &mut places {
-                place = *places.entry((policy.cache_of(request), place)).or_insert_with(|| {
-                    self.entries.push(Entry::default());
-                    self.entries.len() - 1
-                });
-            }
-            let entry = &mut self.entries[place];
-            if limited.is_some_and(|limited| limited.finds_nothing(number)) {
-                entry.slot = Slot::default();
-            }
-            let (before, served) = (entry.slot, policy.serve(&mut entry.slot, request));
-            if served.fetches > 0 && limited.is_none() {
-                let mut change = size.change(&self.clock, request.now);
-                outcome.held_micros += change.hold(policy.held_until(&before), entry.bytes, -1);
-                outcome.held_micros += change.hold(policy.held_until(&entry.slot), request.bytes, 1);
-                (entry.bytes, entry.record) = (request.bytes, asked.record);
-            }
-            if outcome.counts.requests() == 0 {
-                outcome.has_missed_first = served.verdict == Verdict::Miss;
-            }
-            outcome.counts.fetches += served.fetches;
-            outcome.counts.revalidations += u64::from(served.is_unchanged && served.verdict == Verdict::Miss);
-            outcome.counts.bytes += u128::from(request.bytes);
-            outcome.counts.fetched_bytes +=
-                u128::from(request.bytes) * u128::from(served.fetches - u64::from(served.is_unchanged));
-            outcome.counts.fresh_hits += u64::from(served.verdict == Verdict::Hit);
-            outcome.counts.stale_hits += u64::from(served.verdict == Verdict::StaleHit);
-            outcome.counts.misses += u64::from(served.verdict == Verdict::Miss);
-            if served.copy.age > 0 {
-                outcome.ages.push(served.copy.age);
-            }
-        }
+        let mut next_number = self.next_request;
+        key.requests.reel().for_each(
+            #[inline(always)]
+            |asked| {
+                let number = next_number;
+                next_number += 1;
+                let (request, outcome) = (&asked.request, &mut self.outcomes[asked.record as usize]);
+                if !outcome.is_replayed {
+                    return;
+                }
+                let mut place =
+                    if policy.shares_nxdomain && asked.is_nxdomain { key.records.len() } else { asked.record as usize };
+                if let Some(places) = &mut places {
+                    place = *places.entry((policy.cache_of(request), place)).or_insert_with(|| {
+                        self.entries.push(Entry::default());
+                        self.entries.len() - 1
+                    });
+                }
+                let entry = &mut self.entries[place];
+                if limited.is_some_and(|limited| limited.finds_nothing(number)) {
+                    entry.slot = Slot::default();
+                }
+                let (before, served) = (entry.slot, policy.serve(&mut entry.slot, request));
+                outcome.counts.bytes += u128::from(request.bytes);
+                if outcome.needs_ages && served.copy.age > 0 {
+                    outcome.ages.push(served.copy.age);
+                }
+                if served.fetches == 0 {
+                    outcome.counts.fresh_hits += 1;
+                    return;
+                }
+                if limited.is_none() {
+                    let mut change = size.change(&self.clock, request.now);
+                    outcome.held_micros += change.hold(policy.held_until(&before), entry.bytes, -1);
+                    outcome.held_micros += change.hold(policy.held_until(&entry.slot), request.bytes, 1);
+                    (entry.bytes, entry.record) = (request.bytes, asked.record);
+                }
+                outcome.count_fetching(served, request.bytes);
+            },
+        );
         for entry in &mut self.entries {
             self.outcomes[entry.record as usize].counts.fetches += policy.catch_up(&mut entry.slot, self.clock.end());
         }

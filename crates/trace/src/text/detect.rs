@@ -247,6 +247,11 @@ fn delimited_table<'a>(
     let (mut problem, mut start, mut widths) = (None, 0, [0; DELIMITERS.len()]);
     for line in lines.take(MAX_TITLE_LINES) {
         for (delimiter, last_width) in DELIMITERS.into_iter().zip(&mut widths) {
+            // A header names a time and a key, so it has two cells at least.
+            if !line.text().contains(char::from(delimiter)) {
+                *last_width = 1;
+                continue;
+            }
             let headings: Vec<String> =
                 cells(line.text(), delimiter).take(4096).map(|cell| cell.unwrap_or_default().into_owned()).collect();
             let (columns, width) =
