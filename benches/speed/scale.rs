@@ -41,6 +41,8 @@ fn write_day(path: &Path, requests: u32, exchange: impl Fn(u32, u32) -> (String,
 fn measure(name: &str, input: &str, folder: &Path) {
     for budget in BUDGETS {
         let _ = fs::remove_dir_all(folder.join("out"));
+        // Into the page cache, as in the other benchmarks.
+        cost(&["cat", input], folder);
         let commands = [
             &["ingest", input, "-o", "out"][..],
             &["analyze", "out"],
