@@ -19,7 +19,7 @@ pub const SORT_BYTES_PER_EVENT: usize = size_of::<Sortable>() + size_of::<Extra>
 
 const MAX_KEPT_SPELLINGS: usize = 1 << 16;
 /// A spare bit of a brief: the client is still an IPv4 address. Those are looked up in a loop of their
-/// own, where the cache misses overlap.
+/// own, where the cache misses overlap, and in the page's order, so that new ones are read in turn.
 const UNSPELLED: u64 = 1 << 31;
 
 /// A record. The order is that of the file.
@@ -78,7 +78,7 @@ impl<'a> Sorter<'a> {
     /// The same clients come again and again, so their spellings are kept unless they are many.
     pub(crate) fn start_row_group(&mut self) {
         if self.spellings.count() > MAX_KEPT_SPELLINGS {
-            self.spellings = Spellings::default();
+            self.spellings.clear();
         }
     }
 
@@ -129,9 +129,6 @@ impl<'a> Sorter<'a> {
     /// Writes the events that were added.
     pub(crate) fn write(&mut self, group: &mut RowGroupBuilder<Events>) {
         let Self { spellings, records, counts, events, extras, order, page, labels, keys_written, buffers, .. } = self;
-        for event in events.iter_mut().filter(|event| event.brief.0 & UNSPELLED != 0) {
-            event.hosts[0] = spellings.host(PackedHost::V4(event.hosts[0]), 0);
-        }
         let mut ranked: Vec<(&RecordKey<'_>, usize)> = records.iter().zip(0..).collect();
         ranked.sort_unstable();
         labels.clear();
@@ -164,6 +161,9 @@ impl<'a> Sorter<'a> {
         for places in order.chunks(order.len().div_ceil(order.len().div_ceil(2 * PAGE_ROWS).max(1)).max(1)) {
             page.clear();
             page.extend(places.iter().map(|&(_, index)| events[index as usize]));
+            for event in page.iter_mut().filter(|event| event.brief.0 & UNSPELLED != 0) {
+                event.hosts[0] = spellings.host(PackedHost::V4(event.hosts[0]), 0);
+            }
             write_page(page, (labels, extras, spellings), group.page(page.len(), buffers));
         }
     }

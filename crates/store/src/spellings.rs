@@ -63,6 +63,12 @@ impl<'a> Spellings<'a> {
         self.texts.ends.len()
     }
 
+    /// Forgets all, but keeps the room for addresses.
+    pub(crate) fn clear(&mut self) {
+        self.addresses.clear();
+        *self = Self { addresses: std::mem::take(&mut self.addresses), ..Self::default() };
+    }
+
     #[inline(always)]
     pub(crate) fn get(&self, number: u32) -> Option<Numbered<'_>> {
         (number != ABSENT).then_some(Numbered { number, texts: &self.texts.text, ends: &self.texts.ends })
