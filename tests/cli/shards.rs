@@ -50,15 +50,19 @@ fn merge_refuses_shards_that_are_missing_outdated_or_unlike() {
     after(&[], "there are none");
     after(&["analyze out --shard 1/3"], "missing: 0, 2");
     after(&["analyze out --shard 0/2"], "made with another N: 1");
-    after(&["analyze out --shard 1/2 --ttl 1m"], "made with other options");
+    after(&["analyze out --shard 1/2 --ttl 1m"], "made with another --ttl: 1;");
     after(
         &["analyze out --shard 1/2", "ingest b.log -o out", "analyze out --shard 1/2"],
         "outdated by new events or another release: 0;",
     );
     sandbox.json("analyze out --shard 0/2");
-    sandbox.run("analyze out --merge --ttl 1m").expect(1, "give --merge the same ones, or none");
+    sandbox.run("analyze out --merge --ttl 1m").expect(1, "give --merge the same options, or none");
     sandbox.write("out/.shards/1/shard.json", "{").run("analyze out --merge").expect(1, "shard.json: damaged");
     sandbox.json("analyze out --shard 1/2");
+    sandbox.write("out/.shards/1/records.part", "PAR1 and no more");
+    after(&[], "analyze shard 1 again");
+    after(&["analyze out --shard 0/3 --ttl 1m", "analyze out --shard 1/3", "analyze out --shard 2/3"], "--ttl: 0;");
+    (0..2).for_each(|index| _ = sandbox.json(&format!("analyze out --shard {index}/2")));
     assert_eq!(sandbox.json("analyze out --merge")["kinds"]["dns"]["requests"], 99);
     for wrong in ["2/2", "0/0", "1", "0/1025", "0/2 --merge"] {
         sandbox.run(&format!("analyze out --shard {wrong}")).expect(2, "");

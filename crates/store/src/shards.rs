@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use parquet::file::metadata::ParquetMetaDataReader;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
@@ -63,8 +64,11 @@ impl StoredShards<'_> {
         root.read_json(&name)?.ok_or_else(|| Error::damaged(&root.path(&name), "the file is missing"))
     }
 
-    /// Stages a shard's file of `table`.
+    /// Stages a shard's file of `table`, if it is whole.
     pub fn table(&self, index: usize, table: &str, workspace: &Workspace) -> Result<Staged, Error> {
-        workspace.adopt(&format!("{SHARDS}/{index}/{table}.part"))
+        let (root, name) = (&self.dataset.root, format!("{SHARDS}/{index}/{table}.part"));
+        let damaged = |cause| Error::damaged(&root.path(&name), format!("{cause}; analyze shard {index} again"));
+        ParquetMetaDataReader::new().parse_and_finish(&root.open(&name)?).map_err(damaged)?;
+        workspace.adopt(&name)
     }
 }

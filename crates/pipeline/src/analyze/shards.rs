@@ -63,6 +63,18 @@ impl Settings {
             target_freshness: options.target_freshness,
         }
     }
+
+    /// The first flag in which they differ.
+    fn difference(&self, other: &Self) -> Option<&'static str> {
+        let flags = [
+            (self.window != other.window, "--from or --to (an age differs each time)"),
+            (self.resolvers != other.resolvers, "--resolver"),
+            (self.fallback_ttl != other.fallback_ttl, "--ttl"),
+            (self.ttl_table != other.ttl_table, "--ttl-table"),
+            (self.target_freshness != other.target_freshness, "--target-freshness"),
+        ];
+        flags.into_iter().find_map(|(differs, flag)| differs.then_some(flag))
+    }
 }
 
 /// What the shards of one analysis have in common.
@@ -145,22 +157,25 @@ fn common_origin<'a>(
     given: Option<&AnalyzeOptions>,
 ) -> Result<&'a Origin, String> {
     let origins = || headings.values().map(|heading| &heading.origin);
-    let first = origins().find(|origin| origin.is_current(manifest)).or(origins().next());
+    let alike =
+        |one: &Origin| origins().filter(|other| other.count == one.count && other.settings == one.settings).count();
+    // The odd ones out are those that differ from most.
+    let first = origins().rev().max_by_key(|origin| (origin.is_current(manifest), alike(origin)));
     let first = first.ok_or("there are none; run `ttlscope analyze --shard I/N` for each I from 0 to N - 1")?;
-    let mut faults: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    let mut faults: BTreeMap<String, Vec<String>> = BTreeMap::new();
     for index in 0..first.count.min(BUCKETS) {
         let fault = match headings.get(&index).map(|heading| &heading.origin) {
-            None => "missing",
-            Some(origin) if !origin.is_current(manifest) => "outdated by new events or another release",
-            Some(origin) if origin.count != first.count => "made with another N",
-            Some(origin) if origin.settings != first.settings => {
-                "made with other options (an age in --from or --to differs each time)"
-            }
-            Some(_) => continue,
+            None => "missing".into(),
+            Some(origin) if !origin.is_current(manifest) => "outdated by new events or another release".into(),
+            Some(origin) if origin.count != first.count => "made with another N".into(),
+            Some(origin) => match origin.settings.difference(&first.settings) {
+                Some(flag) => format!("made with another {flag}"),
+                None => continue,
+            },
         };
         faults.entry(fault).or_default().push(index.to_string());
     }
-    let describe = |(fault, indices): (&&str, &Vec<String>)| {
+    let describe = |(fault, indices): (&String, &Vec<String>)| {
         let more = (indices.len() > MAX_NAMED).then(|| format!(" and {} more", indices.len() - MAX_NAMED));
         format!("{fault}: {}{}", indices[..indices.len().min(MAX_NAMED)].join(", "), more.unwrap_or_default())
     };
@@ -168,8 +183,8 @@ fn common_origin<'a>(
         let listed: Vec<_> = faults.iter().map(describe).collect();
         return Err(format!("{}; run `ttlscope analyze --shard I/{}` for each", listed.join("; "), first.count));
     }
-    if given.is_some_and(|given| Settings::of(given) != first.settings) {
-        return Err("they were made with other options; give --merge the same ones, or none".into());
+    if let Some(flag) = given.and_then(|given| Settings::of(given).difference(&first.settings)) {
+        return Err(format!("they were made with another {flag}; give --merge the same options, or none"));
     }
     Ok(first)
 }
