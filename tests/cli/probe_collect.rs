@@ -4,6 +4,7 @@ use std::{fs, net::UdpSocket, process::Stdio, thread, time::Duration};
 
 use ttlscope_testkit::{
     dns::{A, AAAA, AUTHORITATIVE, CNAME, Message, NS, RESPONSE, name},
+    probing::HEADER,
     server::{Asked, Server, bind_loopback},
 };
 
@@ -144,6 +145,33 @@ fn a_server_that_fetches_for_a_probe_is_found_out() {
     let server = Server::start(cache);
     Sandbox::new().run(&collect(&server, "--duration 1m --no-fetch-check a.test")).expect(1, "has its full TTL");
     assert!(server.asked().iter().all(|asked| asked.name == "a.test"));
+}
+
+#[test]
+fn a_name_that_cannot_be_measured_is_left_and_the_others_go_on() {
+    let server = Server::start(|asked| match asked.name.as_str() {
+        "ads.test" => vec![asked.reply(AUTHORITATIVE).answer(A, 20, &[0; 4])],
+        name if name.ends_with("typo.test") => vec![asked.reply(RESPONSE | 3).soa(60, 1, 60)],
+        _ => cache(asked),
+    });
+    let sandbox = Sandbox::new();
+    let ran = sandbox.run(&collect(&server, "--count 9 --json ads.test b.test typo.test"));
+    let counts = ran.expect(3, "it answers for ads.test. with authority").json();
+    assert_eq!((&counts["dropped"], number(&counts["not_cached"])), (&serde_json::json!(["ads.test"]), 9.0));
+    assert_eq!(rows(&sandbox).iter().filter(|row| row.starts_with("typo.test. NXDOMAIN")).count(), 9);
+    Sandbox::new().run(&collect(&server, "--samples 1 typo.test")).expect(1, "never count towards --samples");
+}
+
+#[test]
+fn resuming_counts_each_names_own_usable_probes() {
+    let (sandbox, server) = (Sandbox::new(), Server::start(cache));
+    let row =
+        |step: u32| format!("1767225600.{step}\tb.test.\tSERVFAIL\t-\t-\n1767225600.{step}\tc.test.\tREFUSED\t-\t-\n");
+    for limit in ["--count 3", "--duration 800ms"] {
+        sandbox.write("p.tsv", (0..10).map(row).fold(HEADER.to_owned(), |file, row| file + &row));
+        assert!(number(&sandbox.json(&collect(&server, &format!("{limit} --resume b.test c.test")))["probes"]) > 0.0);
+    }
+    assert!(server.asked().iter().all(|asked| asked.name == "c.test"));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use ttlscope_testkit::{
     accuracy::{XIAO, XIAO_TTL, poisson_freshness, system},
-    cycles::{Law, System},
+    cycles::{Law, System, random},
     probing::{Countdown, HEADER, Probing, XIAO_TABLE_3, coverage, relative_errors},
 };
 
@@ -36,6 +36,17 @@ fn act2_is_as_accurate_as_in_xiaos_experiments() {
             let (_, error) = relative_errors(&names, field, truth);
             assert!(error <= limit && coverage(&names, field, |_| truth) >= 0.8, "{name}: {field} is {error} off");
         }
+    }
+}
+
+#[test]
+fn act1_has_the_bias_of_xiaos_tables() {
+    for ((name, updates, freshness, _), published) in XIAO.into_iter().zip([0.108, 0.123, 0.139, 0.147]) {
+        let (file, _) = Probing::new(system(XIAO_TTL, updates), Countdown::Down).file(10_000, 3);
+        let names = estimated(&file, "--method act1");
+        let (bias, _) = relative_errors(&names, "freshness", freshness);
+        assert!((bias / published - 1.0).abs() < 0.15, "{name}: {bias}");
+        assert!(names[0]["update_interval"].is_null() && names[0]["notes"].as_str().unwrap().contains("overstates"));
     }
 }
 
@@ -104,6 +115,31 @@ fn two_caches_behind_one_address_are_flagged() {
 }
 
 #[test]
+fn caches_that_hide_their_misses_are_flagged() {
+    // The TTL, and what a probe is told when the copy has expired: a fixed TTL, or that of a fetch.
+    for (ttl, expired) in [(60.0, Some(30)), (60.0, Some(0)), (60.0, Some(1)), (20.0, Some(30)), (60.0, None)] {
+        let (mut file, mut rng, mut now, mut request, mut expires) = (HEADER.to_owned(), random(1), 0.0, 0.0, 0.0);
+        while now < 10_000.0 {
+            now += Law::Exponential(4.0).draw(&mut rng);
+            while request < now {
+                expires = if request < expires { expires } else { request + ttl };
+                request += Law::Exponential(30.0).draw(&mut rng);
+            }
+            let left = if now < expires { (expires - now) as u32 } else { expired.unwrap_or(ttl as u32) };
+            expires = if now < expires || expired.is_some() { expires } else { now + ttl };
+            file += &format!("{:.6}\ta.test\tNOERROR\t{left}\t192.0.2.1\n", 1_767_225_600.0 + now);
+        }
+        let name = &estimated(&file, "")[0];
+        assert_eq!(
+            name["flags"],
+            if expired.is_some() { "serves_expired" } else { "probes_fetch" },
+            "{ttl}, {expired:?}"
+        );
+        assert!(name["hit_rate"].is_null() && name["ttl_mean"].is_null());
+    }
+}
+
+#[test]
 fn what_the_probes_cannot_show_is_null_with_a_reason() {
     let rows = |name: &str, found: &str| -> String {
         (0..40).map(|step| format!("{}\t{name}\t{found}\n", 1_767_225_600 + 7 * step)).collect()
@@ -150,6 +186,10 @@ fn a_file_as_people_save_it_gives_the_same_and_bad_lines_are_counted() {
     sandbox.write("bad.tsv", format!("{file}soon\ta\tNOERROR\t1\tx\n1767225600\ta\tNOERROR\t7"));
     let place = format!("bad.tsv: line {}: the time is not in seconds since 1970; 2 lines", file.lines().count() + 1);
     assert_eq!(sandbox.run("probe estimate bad.tsv --json").expect(3, &place).json(), expected);
+    sandbox.write("latin.tsv", [file.as_bytes(), b"1767225600\tcaf\xe9.test\tSERVFAIL\t-\t-\n"].concat());
+    assert_eq!(sandbox.run("probe estimate latin.tsv --json").expect(3, "not UTF-8; 1 line in all").json(), expected);
+    sandbox.write("mixed.tsv", format!("{file}{HEADER}# qtype=AAAA\n"));
+    sandbox.run("probe estimate mixed.tsv").expect(1, "probes of type AAAA follow those of type A");
     sandbox.write("empty.tsv", HEADER).run("probe estimate empty.tsv").expect(1, "empty.tsv: it holds no probes");
     sandbox.write("other.csv", "ts,key\n1,a\n").run("probe estimate other.csv").expect(1, "there is no header");
     sandbox.run("probe estimate none.tsv").expect(1, "none.tsv");
@@ -170,6 +210,16 @@ fn the_tables_hold_what_is_printed_and_names_stay_text() {
     let page = std::fs::read_to_string(sandbox.path("out/probes.html")).unwrap();
     assert!(page.contains("&lt;script&gt;") && page.matches("<svg").count() == 3 && !page.contains('\u{1b}'));
     assert!(!sandbox.run("probe estimate probes.tsv").out.contains('\u{1b}'));
+    for theirs in ["probes.html", "manifest.json"] {
+        let folder = format!("with-{theirs}");
+        std::fs::create_dir(sandbox.path(&folder)).unwrap();
+        sandbox
+            .write(&format!("{folder}/{theirs}"), "{}")
+            .run(&format!("probe estimate probes.tsv -o {folder}"))
+            .expect(1, theirs);
+        assert!(!sandbox.path(&folder).join("probe_estimates").exists());
+    }
+    sandbox.run("probe estimate probes.tsv -o probes.tsv").expect(1, "must be a folder");
 }
 
 #[test]

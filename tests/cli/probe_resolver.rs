@@ -35,12 +35,12 @@ fn program(name: &str) -> Command {
 impl Unbound {
     /// `access` is what clients may do. `zone` is `forward` or `stub`, for the test's names. The root is
     /// forwarded too, so nothing leaves loopback.
-    fn start(source: &Server, access: &str, zone: &str) -> Self {
+    fn start(source: &Server, access: &str, zone: &str, option: &str) -> Self {
         let (sandbox, address) = (Sandbox::new(), bind_loopback().0.local_addr().unwrap());
         let configuration = format!(
             "server:\n interface: 127.0.0.1@{}\n outgoing-interface: 127.0.0.1\n do-ip6: no\n do-not-query-localhost: no\n \
              do-daemonize: no\n chroot: \"\"\n username: \"\"\n pidfile: \"\"\n use-syslog: no\n verbosity: 0\n \
-             module-config: iterator\n qname-minimisation: no\n extended-statistics: yes\n access-control: 127.0.0.0/8 {access}\n\
+             module-config: iterator\n qname-minimisation: no\n extended-statistics: yes\n access-control: 127.0.0.0/8 {access}\n {option}\n\
              remote-control:\n control-enable: yes\n control-interface: {}\n\
              forward-zone:\n name: .\n forward-addr: 127.0.0.1@{source}\n\
              {zone}-zone:\n name: example\n {zone}-addr: 127.0.0.1@{source}\n",
@@ -93,7 +93,7 @@ fn source(start: Instant) -> Server {
 fn unbound_is_measured_by_probes_that_cause_no_fetch() {
     let start = Instant::now();
     let (source, names): (_, Vec<_>) = (source(start), (0..NAMES).map(|index| format!("n{index}.example")).collect());
-    let unbound = Unbound::start(&source, "allow_snoop", "forward");
+    let unbound = Unbound::start(&source, "allow_snoop", "forward", "");
     let sandbox = Sandbox::new();
     let unasked = sandbox.json(&unbound.collect("--count 5 quiet.example").replace("probes.tsv", "quiet.tsv"));
     assert_eq!((number(&unasked["not_cached"]), unbound.fetches()), (5.0, Some(0)));
@@ -139,7 +139,23 @@ fn unbound_is_measured_by_probes_that_cause_no_fetch() {
 fn unbound_that_refuses_or_fetches_is_found_out() {
     for (access, zone, reason) in [("allow", "forward", "it refuses"), ("allow_snoop", "stub", "it fetches")] {
         let source = source(Instant::now());
-        let unbound = Unbound::start(&source, access, zone);
+        let unbound = Unbound::start(&source, access, zone, "");
         Sandbox::new().run(&unbound.collect("--duration 20s n0.example")).expect(1, reason);
     }
+}
+
+#[test]
+#[ignore = "needs Unbound"]
+fn unbound_that_serves_expired_answers_is_found_out() {
+    let (source, sandbox) = (source(Instant::now()), Sandbox::new());
+    let unbound = Unbound::start(&source, "allow_snoop", "forward", "serve-expired: yes");
+    let mut prober =
+        sandbox.command(&unbound.collect("--duration 1m n0.example")).stderr(Stdio::piped()).spawn().unwrap();
+    // The probes must see the one copy count down.
+    while !std::fs::read_to_string(sandbox.path("probes.tsv")).is_ok_and(|file| file.contains("n0.example")) {
+        assert!(prober.try_wait().unwrap().is_none());
+        thread::sleep(Duration::from_millis(20));
+    }
+    bind_loopback().0.send_to(&dns::query(1, "n0.example").0, unbound.address).unwrap();
+    Ran::from(prober.wait_with_output().unwrap()).expect(1, "after its TTL has run out");
 }

@@ -50,17 +50,17 @@ def simulate(update_gap: Callable[[], float]) -> tuple[str, list[tuple[float, fl
     return "\n".join(lines) + "\n", bounds
 
 
-def freshness(bounds: list[tuple[float, float]]) -> float:
-    """The concave EM of eq. 41, and eq. 44 with the true TTLs and hit rate."""
+def freshness(bounds: list[tuple[float, float]], concave: bool) -> float:
+    """The plain EM of eq. 27 or the concave one of eq. 41, and eq. 44 with the true TTLs and hit rate."""
     low, high = np.floor(np.array(bounds)[:, 0] / BIN).astype(int), np.ceil(np.array(bounds)[:, 1] / BIN).astype(int)
     bins = int(high.max())
     ends = BIN * np.arange(1, bins + 1)
     weights: NDArray[np.float64] = np.full(bins, 1 / bins)
     for _ in range(ITERATIONS):
-        cdf = np.append(0, np.cumsum(BIN * np.cumsum((weights / ends)[::-1])[::-1]))
+        cdf = np.append(0, np.cumsum(BIN * np.cumsum((weights / ends)[::-1])[::-1] if concave else weights))
         pulls = 1 / (cdf[high] - cdf[low])
         pull = np.cumsum(np.bincount(low, pulls, bins + 1) - np.bincount(high, pulls, bins + 1))[:bins]
-        weights = weights * np.cumsum(BIN * pull) / ends / len(bounds)
+        weights = weights * (np.cumsum(BIN * pull) / ends if concave else pull) / len(bounds)
     ages = np.arange(0.005, 19, 0.01)
     stale = np.interp(ages, np.append(0, ends), cdf) * np.minimum((19 - ages) / 18, 1) / 10
     return float(1 - 10 / 11 * 0.01 * stale.sum())
@@ -68,15 +68,16 @@ def freshness(bounds: list[tuple[float, float]]) -> float:
 
 def main() -> None:
     random.seed(1)
-    print("| updates | error of ttlscope's ACT1 | of this one | in the paper |\n|---|--:|--:|--:|")
+    print("| updates | ttlscope's error | of this one | with concave EM | in the paper |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, update_gap, truth, published in CASES:
             (text, bounds), path = simulate(update_gap), Path(scratch, "probes.tsv")
             path.write_text(text)
             command = [sys.argv[1], "probe", "estimate", str(path), "--method", "act1", "--json"]
             printed = subprocess.run(command, check=True, capture_output=True).stdout
-            found, expected = json.loads(printed)[0]["freshness"], freshness(bounds)
-            print(f"| {name} | {found / truth - 1:+.1%} | {expected / truth - 1:+.1%} | {published:.1%} |")
+            found, expected = json.loads(printed)[0]["freshness"], freshness(bounds, concave=False)
+            errors = [f"{value / truth - 1:+.1%}" for value in (found, expected, freshness(bounds, concave=True))]
+            print(f"| {name} | {' | '.join(errors)} | {published:.1%} |")
             if abs(found - expected) > TOLERANCE:
                 sys.exit("failed: the two differ")
 

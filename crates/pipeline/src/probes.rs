@@ -47,9 +47,9 @@ pub fn estimate_probes(
     let recording = Recording::read(path, resources.event_bytes())?;
     let unreadable = recording.first_unreadable.as_ref().map(|first| {
         format!(
-            "{}: {first}; {} lines in all could not be read, and were skipped",
+            "{}: {first}; {} in all could not be read and did not count",
             path.display(),
-            recording.unreadable
+            counted(recording.unreadable, "lines")
         )
     });
     if recording.names.is_empty() {
@@ -145,6 +145,8 @@ impl Probed {
     /// Writes the tables and the page to the dataset in `folder`, and returns the page's path.
     pub fn write(&self, folder: &Path) -> Result<PathBuf, Error> {
         let dataset = Dataset::open_or_create(folder)?;
+        // Another program's manifest.json does not make a dataset.
+        dataset.manifest()?;
         let workspace = dataset.workspace()?;
         let estimates = TableWriter::<ProbeEstimates>::write_all(&workspace, self.described().map(|name| name.row))?;
         let points = TableWriter::<ProbeDistributions>::write_all(

@@ -5,7 +5,11 @@
 
 use ttlscope_event::Answer;
 
-use crate::{Rounding, file::Seen};
+use crate::{
+    Rounding,
+    file::Seen,
+    spoiling::{Spoiling, TtlCounts},
+};
 
 /// For the time that a probe and its reply spend on the way.
 pub(crate) const JITTER: f64 = 0.1;
@@ -80,6 +84,7 @@ pub(crate) struct Copies {
     pub(crate) negative: u64,
     /// Sightings of a copy after it had seemed gone.
     pub(crate) returns: u64,
+    ttls: TtlCounts,
 }
 
 impl Copies {
@@ -92,6 +97,7 @@ impl Copies {
             misses: 0,
             negative: 0,
             returns: 0,
+            ttls: TtlCounts::default(),
         }
     }
 
@@ -115,6 +121,7 @@ impl Copies {
 
     fn sight(&mut self, time: f64, ttl: u32, answer: Answer) {
         self.hits += 1;
+        self.ttls.add(time, ttl);
         let low = time + f64::from(ttl) + self.offset;
         let end = Between { low: low.max(time), high: (low + 1.0).max(time) };
         if let Some(cycle) =
@@ -158,20 +165,8 @@ impl Copies {
         });
     }
 
-    /// Whether the probes themselves fill the cache: none ever misses, and each new copy has the full
-    /// TTL although it could have been fetched well before.
-    pub(crate) fn are_caused_by_probes(&self) -> bool {
-        const ENOUGH: usize = 6;
-        if self.misses > 0 {
-            return false;
-        }
-        let full = self.cycles.iter().map(|cycle| cycle.first_ttl).max();
-        // A copy that is replaced again and again within seconds is a TTL that never falls.
-        let could_be_older = |pair: &&[Cycle]| {
-            pair[1].first - pair[1].after.high >= 2.5 || pair[0].is_cut_short && pair[1].first - pair[0].first < 5.0
-        };
-        let mut doubtful = self.cycles.windows(2).filter(could_be_older);
-        doubtful.clone().count() >= ENOUGH && doubtful.all(|pair| Some(pair[1].first_ttl) == full)
+    pub(crate) fn spoiling(&self) -> Option<Spoiling> {
+        self.ttls.spoiling(&self.cycles, self.misses)
     }
 }
 
@@ -210,9 +205,9 @@ mod tests {
             let probes = |ttl: &dyn Fn(f64) -> u32| -> Vec<_> {
                 (0..200).map(|step| f64::from(step) * gap).map(|time| (time, Some(ttl(time)))).collect()
             };
-            assert!(copies(Rounding::Down, &probes(&|_| 20)).are_caused_by_probes(), "{gap}");
+            assert_eq!(copies(Rounding::Down, &probes(&|_| 20)).spoiling(), Some(Spoiling::Fetches), "{gap}");
             // A name so busy that it is fetched again at once.
-            assert!(!copies(Rounding::Down, &probes(&|time| 19 - time as u32 % 20)).are_caused_by_probes(), "{gap}");
+            assert_eq!(copies(Rounding::Down, &probes(&|time| 19 - time as u32 % 20)).spoiling(), None, "{gap}");
         }
     }
 }

@@ -39,6 +39,11 @@ pub(crate) enum Seen {
 }
 
 impl Seen {
+    /// Whether it tells a hit from a miss.
+    pub(crate) fn is_usable(self) -> bool {
+        !matches!(self, Self::Refused | Self::Unknown)
+    }
+
     /// `None` if `rcode` is no response code.
     pub(crate) fn of(rcode: &str, ttl: Option<u32>, answer: &str) -> Option<Self> {
         if [TIMEOUT, UNREACHABLE, MALFORMED].iter().any(|word| word.eq_ignore_ascii_case(rcode)) {
@@ -72,7 +77,7 @@ pub struct Recording {
     pub first_unreadable: Option<String>,
     /// What the three-packet test found.
     pub(crate) tested_rounding: Option<Rounding>,
-    pub(crate) qtype: Option<String>,
+    qtype: Option<String>,
 }
 
 pub(crate) fn key_of(name: &str) -> String {
@@ -86,7 +91,10 @@ impl Recording {
         let mut take = |number: u64, line: ProbeLine<'_>| {
             let taken = match line {
                 ProbeLine::Row(row) => recording.add(&row),
-                ProbeLine::Comment(text) => Ok(recording.note(text)),
+                ProbeLine::Comment(text) => recording
+                    .note(text)
+                    .map(|()| Ok(0))
+                    .map_err(|cause| io::Error::other(format!("line {number}: {cause}")))?,
                 ProbeLine::Unreadable(cause) => Err(cause),
             };
             let bytes = taken.unwrap_or_else(|cause| {
@@ -116,13 +124,23 @@ impl Recording {
         Ok(BYTES_PER_PROBE + if series.len() == 1 { 4096 + row.name.len() as u64 } else { 0 })
     }
 
-    fn note(&mut self, comment: &str) -> u64 {
+    fn note(&mut self, comment: &str) -> Result<(), String> {
         match comment.split_once('=').map(|(name, value)| (name.trim(), value.trim())) {
             Some(("rounding", value)) => self.tested_rounding = Rounding::from_word(value),
+            Some(("qtype", value)) if !self.names.is_empty() && value != self.qtype() => {
+                return Err(format!(
+                    "probes of type {value} follow those of type {}; give each type a file",
+                    self.qtype()
+                ));
+            }
             Some(("qtype", value)) => self.qtype = Some(value.into()),
             _ => {}
         }
-        0
+        Ok(())
+    }
+
+    pub(crate) fn qtype(&self) -> &str {
+        self.qtype.as_deref().unwrap_or("A")
     }
 }
 

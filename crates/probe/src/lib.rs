@@ -11,6 +11,7 @@ mod error;
 mod estimate;
 mod file;
 mod rounding;
+mod spoiling;
 
 pub use collect::{Collected, Forecast, Name, Plan, collect};
 pub use error::Error;

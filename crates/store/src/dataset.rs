@@ -44,7 +44,11 @@ impl Dataset {
         root.make()?;
         let lock = root.lock_commits()?;
         if !root.exists(MANIFEST) {
-            let mut ours = tables::ALL.iter().map(|&(name, _)| name).chain([tables::SUMMARY, tables::REPORT]);
+            let mut ours = tables::ALL.iter().map(|&(name, _)| name).chain([
+                tables::SUMMARY,
+                tables::REPORT,
+                tables::PROBE_REPORT,
+            ]);
             if let Some(name) = ours.find(|name| root.exists(name)) {
                 return Err(Error::InTheWay(root.path(name)));
             }

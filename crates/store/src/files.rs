@@ -61,7 +61,11 @@ impl Root {
     }
 
     pub(crate) fn make(&self) -> Result<(), Error> {
-        fs::create_dir_all(&self.0).at(&self.0)
+        let explain = |error: io::Error| match error.kind() {
+            ErrorKind::AlreadyExists => io::Error::new(error.kind(), "it is a file, and the output must be a folder"),
+            _ => error,
+        };
+        fs::create_dir_all(&self.0).map_err(explain).at(&self.0)
     }
 
     pub(crate) fn folder(&self) -> &Path {

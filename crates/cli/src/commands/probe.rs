@@ -6,7 +6,7 @@ use ttlscope_event::Word;
 use ttlscope_model::{Interval, format_duration};
 use ttlscope_pipeline::{Probed, Progress, read_text};
 use ttlscope_probe::{Forecast, Name, Plan};
-use ttlscope_report::{count, percent, rate};
+use ttlscope_report::{count, counted, percent, rate};
 
 use super::{Failure, Outcome, Status};
 use crate::{
@@ -54,7 +54,8 @@ pub fn collect(args: &CollectArgs, common: &Common) -> Outcome {
         args.output.display()
     );
     let tested = collected.rounding.map(|rounding| format!("Rounding, by the three-packet test: {rounding}."));
-    common.print(&collected, || [added].into_iter().chain(tested).collect()).map(|()| Status::Done)
+    common.print(&collected, || [added].into_iter().chain(tested).collect())?;
+    Ok(if collected.dropped.is_empty() { Status::Done } else { Status::Partial })
 }
 
 fn names(args: &CollectArgs) -> Result<Vec<Name>, Failure> {
@@ -83,8 +84,8 @@ fn describe_forecast(forecast: &Forecast, args: &CollectArgs) -> Vec<String> {
     vec![
         format!("About {} probes a second to {}.{capped}", rate(forecast.probes_per_second), args.server),
         format!(
-            "{} samples of each name will take about {}, if its TTL is {} and its clients ask every {} (--expect-ttl, --expect-request-gap).",
-            count(forecast.samples as u64),
+            "Each name will give {} in about {}, if its TTL is {} and its clients ask every {} (--expect-ttl, --expect-request-gap).",
+            counted(forecast.samples as u64, "samples"),
             format_duration(forecast.seconds),
             format_duration(args.expect_ttl.mean()),
             format_duration(args.expect_request_gap),

@@ -30,16 +30,16 @@ pub(super) struct Silence {
 impl Silence {
     /// Returns why to stop, if it is time to.
     pub(super) fn take(&mut self, outcome: &Result<Reply, Failure>, seen: Seen) -> Option<String> {
-        if !matches!(seen, Seen::Refused | Seen::Unknown) {
+        if seen.is_usable() {
             (self.has_answered, self.count) = (true, 0);
             return None;
         }
         self.count += 1;
         self.cause = Some(match outcome {
-            Ok(reply) => format!(
-                "it refuses queries that forbid recursion ({}); in Unbound, `access-control: … allow_snoop` lets this address in",
-                reply.rcode
-            ),
+            Ok(reply) if reply.rcode == "REFUSED" => {
+                "it refuses queries that forbid recursion (REFUSED); in Unbound, `access-control: … allow_snoop` lets this address in".into()
+            }
+            Ok(reply) => format!("it answers with the error {}", reply.rcode),
             Err(Failure::Timeout) => "it does not answer (the probes time out)".into(),
             Err(Failure::Unreachable(error)) => format!("it does not answer and cannot be reached ({error})"),
             Err(Failure::Garbage(fault)) => format!("its replies are malformed ({fault})"),

@@ -21,7 +21,7 @@ use ttlscope_event::Word;
 use self::{
     checks::{SPOILS, Silence},
     client::{Client, Outcome},
-    wire::Query,
+    wire::{Query, Reply},
 };
 pub use self::{
     plan::{Forecast, Plan},
@@ -30,7 +30,8 @@ pub use self::{
 use crate::{
     Error, Recording, Rounding,
     copies::Copies,
-    file::{Log, Seen},
+    file::{Log, NXDOMAIN, Seen},
+    spoiling::Spoiling,
 };
 
 const MAX_IN_FLIGHT: usize = 128;
@@ -38,6 +39,10 @@ const MAX_IN_FLIGHT: usize = 128;
 const WATCHED_COPIES: usize = 128;
 /// No gap is longer, whatever its distribution.
 const LONGEST_GAP: f64 = 1e7;
+/// If so many names cannot be measured and no probe has missed, the fault is the server's.
+const MAX_DROPPED: usize = 3;
+/// So many negative answers, and no copy, show that a name will give no samples.
+const MAX_NEGATIVE: u64 = 20;
 const PROGRESS_EVERY: Duration = Duration::from_millis(500);
 
 /// What a run added to its file.
@@ -55,6 +60,8 @@ pub struct Collected {
     pub samples: u64,
     /// What the three-packet test found.
     pub rounding: Option<&'static str>,
+    /// The names that could not be measured, and so were left.
+    pub dropped: Vec<String>,
     /// What went wrong without ending the run.
     pub warnings: Vec<String>,
 }
@@ -66,6 +73,9 @@ struct Target {
     samples: u64,
     /// It is known that its probes cause no fetch.
     is_checked: bool,
+    is_dropped: bool,
+    /// The seconds of probing that the file held.
+    earlier_seconds: f64,
 }
 
 impl Target {
@@ -78,11 +88,12 @@ impl Target {
         self.copies.cycles.len() > before
     }
 
-    /// How far it is towards the nearest of its limits, from 0 to 1.
-    fn progress(&self, plan: &Plan) -> f64 {
+    /// How far it is towards the nearest of its limits, from 0 to 1, after so many `seconds` of this run.
+    fn progress(&self, plan: &Plan, seconds: f64) -> f64 {
+        let by_time = plan.duration.map_or(0.0, |limit| (self.earlier_seconds + seconds) / limit);
         let shares = [(self.probes, plan.count), (self.samples, plan.samples)]
             .map(|(done, limit)| limit.map_or(0.0, |limit| done as f64 / limit as f64));
-        shares[0].max(shares[1]).min(1.0)
+        if self.is_dropped { 1.0 } else { by_time.max(shares[0]).max(shares[1]).min(1.0) }
     }
 }
 
@@ -93,25 +104,22 @@ struct Run<'a> {
     targets: Vec<Target>,
     silence: Silence,
     collected: Collected,
-    /// The seconds of probing that the file held.
-    earlier_seconds: f64,
 }
 
 /// Probes until the plan's limits. `progress` is told the share that is done.
 pub fn collect(plan: &Plan, memory_bytes: u64, progress: &mut dyn FnMut(f64, &Collected)) -> Result<Collected, Error> {
     let client = Client::new(plan.server, Duration::from_secs_f64(plan.timeout), plan.max_rate);
-    let target =
-        |_| Target { copies: Copies::new(Rounding::Down), probes: 0, samples: 0, is_checked: !plan.checks_fetching };
-    let (log, targets) = (Log::open(&plan.output)?, plan.names.iter().map(target).collect());
-    let mut run = Run {
-        plan,
-        client: &client,
-        log,
-        targets,
-        silence: Silence::default(),
-        collected: Collected::default(),
+    let target = |_| Target {
+        copies: Copies::new(Rounding::Down),
+        probes: 0,
+        samples: 0,
+        is_checked: !plan.checks_fetching,
+        is_dropped: false,
         earlier_seconds: 0.0,
     };
+    let (log, targets) = (Log::open(&plan.output)?, plan.names.iter().map(target).collect());
+    let mut run =
+        Run { plan, client: &client, log, targets, silence: Silence::default(), collected: Collected::default() };
     run.take_up_file(memory_bytes)?;
     if let Some(name) = &plan.rounding_name {
         match checks::test_rounding(&client, name, plan.qtype) {
@@ -141,7 +149,7 @@ impl Run<'_> {
             return if qtype == "A" { Ok(()) } else { self.log.note("qtype", &qtype) };
         }
         let recording = Recording::read(&plan.output, memory_bytes)?;
-        if let Some(earlier) = Some(recording.qtype.as_deref().unwrap_or("A")).filter(|&earlier| earlier != qtype) {
+        if let Some(earlier) = Some(recording.qtype()).filter(|&earlier| earlier != qtype) {
             return Err(Error::in_file(
                 &plan.output,
                 format!("its probes are of type {earlier}, not {qtype}; choose another file"),
@@ -149,11 +157,12 @@ impl Run<'_> {
         }
         let longest = BREAK_GAPS * plan.gaps.mean().max(plan.names.len() as f64 / plan.max_rate);
         for (name, target) in plan.names.iter().zip(&mut self.targets).filter(|_| plan.resumes) {
-            let probes = recording.names.get(&name.key()).map_or(&[][..], |series| &series.0);
-            probes.iter().for_each(|&(time, seen)| _ = target.take(time, seen));
+            let all = recording.names.get(&name.key()).into_iter().flat_map(|series| &series.0);
+            let probes: Vec<_> = all.filter(|probe| probe.1.is_usable()).collect();
+            probes.iter().for_each(|&&(time, seen)| _ = target.take(time, seen));
             target.probes = probes.len() as u64;
             let gaps = probes.windows(2).map(|pair| pair[1].0 - pair[0].0);
-            self.earlier_seconds = self.earlier_seconds.max(gaps.filter(|&gap| gap <= longest).sum());
+            target.earlier_seconds = gaps.filter(|&gap| gap <= longest).sum();
         }
         Ok(())
     }
@@ -162,7 +171,6 @@ impl Run<'_> {
     fn probe(&mut self, progress: &mut dyn FnMut(f64, &Collected)) -> Result<Option<String>, Error> {
         let (plan, client, start) = (self.plan, self.client, Instant::now());
         let seconds = |seconds: f64| Duration::from_secs_f64(seconds.clamp(0.0, 100.0 * LONGEST_GAP));
-        let end = plan.duration.map(|duration| start + seconds(duration - self.earlier_seconds));
         // The names start evenly spread over one gap.
         let first =
             |index: usize| Reverse((start + seconds(plan.gaps.mean() * index as f64 / plan.names.len() as f64), index));
@@ -171,9 +179,8 @@ impl Run<'_> {
         thread::scope(|scope| {
             loop {
                 let is_over = |&Reverse((time, index)): &Reverse<(Instant, usize)>| {
-                    stopped.is_some()
-                        || self.targets[index].progress(plan) >= 1.0
-                        || end.is_some_and(|end| time.max(client.next_turn()).max(Instant::now()) >= end)
+                    let sent = time.max(client.next_turn()).max(Instant::now());
+                    stopped.is_some() || self.targets[index].progress(plan, (sent - start).as_secs_f64()) >= 1.0
                 };
                 while due.peek().is_some_and(is_over) {
                     due.pop();
@@ -201,12 +208,8 @@ impl Run<'_> {
                     due.push(Reverse((Instant::now().max(time + gap), index)));
                 }
                 if told.elapsed() >= PROGRESS_EVERY {
-                    let by_time = plan
-                        .duration
-                        .map_or(0.0, |limit| (self.earlier_seconds + start.elapsed().as_secs_f64()) / limit);
-                    let by_names = self.targets.iter().map(|target| target.progress(plan)).sum::<f64>()
-                        / self.targets.len() as f64;
-                    progress(by_time.max(by_names).min(1.0), &self.collected);
+                    let shares = self.targets.iter().map(|target| target.progress(plan, start.elapsed().as_secs_f64()));
+                    progress(shares.sum::<f64>() / self.targets.len() as f64, &self.collected);
                     told = Instant::now();
                 }
             }
@@ -232,24 +235,53 @@ impl Run<'_> {
         } += 1;
         // A miss proves that the server does not fetch.
         target.is_checked |= seen == Seen::Absent;
-        let is_cached = matches!(seen, Seen::Cached { .. });
-        let fault = if is_cached && outcome.as_ref().is_ok_and(|reply| reply.is_authoritative) {
-            Some(format!(
+        let reply =
+            outcome.as_ref().ok().filter(|_| may_ask && !target.is_dropped && matches!(seen, Seen::Cached { .. }));
+        let fault = reply.and_then(|reply| self.fault(index, reply, is_new_copy));
+        Ok(fault.and_then(|fault| self.drop_name(index, fault)).or(self.silence.take(&outcome, seen)))
+    }
+
+    /// Why a name cannot be measured, if this hit shows it.
+    fn fault(&mut self, index: usize, reply: &Reply, is_new_copy: bool) -> Option<String> {
+        let (plan, name, target) = (self.plan, &self.plan.names[index], &mut self.targets[index]);
+        if reply.is_authoritative {
+            return Some(format!(
                 "it answers for {name} with authority, so it fetches the name for each probe or is its source. {SPOILS}"
-            ))
-        } else if is_cached
-            && may_ask
+            ));
+        }
+        // Nothing exists under a name that does not, so a cache can answer there by itself (RFC 8020).
+        if reply.rcode != NXDOMAIN
             && !std::mem::replace(&mut target.is_checked, true)
-            && checks::fetches(self.client, name, self.plan.qtype)
+            && checks::fetches(self.client, name, plan.qtype)
         {
-            Some(format!("it fetches what it has not cached: it answered for a made-up name under {name} {SPOILS}"))
-        } else if is_new_copy && target.copies.are_caused_by_probes() {
-            Some(format!(
-                "it fetches what it has not cached: each new copy of {name} has its full TTL, and no probe misses. {SPOILS}"
-            ))
-        } else {
-            None
-        };
-        Ok(fault.or(self.silence.take(&outcome, seen)))
+            return Some(format!(
+                "it fetches what it has not cached: it answered for a made-up name under {name} {SPOILS}"
+            ));
+        }
+        if plan.duration.is_none()
+            && plan.count.is_none()
+            && target.samples == 0
+            && target.copies.negative >= MAX_NEGATIVE
+        {
+            return Some(format!("its answers for {name} are negative, and so never count towards --samples"));
+        }
+        Some(match is_new_copy.then(|| target.copies.spoiling())?? {
+            Spoiling::Fetches => format!(
+                "it fetches what it has not cached: copy after copy of {name} has its full TTL when a probe finds it. {SPOILS}"
+            ),
+            Spoiling::ServesExpired => format!("it serves {name} after its TTL has run out, which hides the misses"),
+        })
+    }
+
+    /// Goes on without a name. Returns the `fault` if the run should not.
+    fn drop_name(&mut self, index: usize, fault: String) -> Option<String> {
+        self.targets[index].is_dropped = true;
+        self.collected.dropped.push(self.plan.names[index].key());
+        let dropped = self.collected.dropped.len();
+        if dropped == self.targets.len() || dropped >= MAX_DROPPED && self.collected.not_cached == 0 {
+            return Some(fault);
+        }
+        self.collected.warnings.push(format!("{}: {fault}. The other names went on", self.plan.server));
+        None
     }
 }

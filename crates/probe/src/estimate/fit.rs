@@ -29,7 +29,7 @@ pub(super) struct Fit {
     pub(super) occupancy: f64,
     pub(super) lifetimes: Lifetimes,
     pub(super) updates: Option<UpdateProcess>,
-    /// If the updates are from the concave EM, the time below which it takes their density as flat.
+    /// If the updates are from an EM, the time below which the concave one takes their density as flat.
     pub(super) flat_until: Option<f64>,
 }
 
@@ -60,7 +60,8 @@ impl Fit {
         };
         let by_em = flat_until.and_then(|flat| {
             let residual = if setting.method == Method::Act1 {
-                act1(cycles, flat).concave(flat)?
+                // The paper's text names the concave EM, but the errors in its tables are those of the plain one.
+                act1(cycles, flat).turnbull()?
             } else {
                 act2(cycles, &downloads, &expected, flat)?
             };

@@ -72,7 +72,7 @@ pub(super) fn memory(probes: &[(f64, Seen)], cycles: &[Cycle], refills: &Refills
         let Some(gone) = cycle.outlived_by else { continue };
         let later = probes[probes.partition_point(|probe| probe.0 < gone)..].iter();
         let mut before = None;
-        for &(time, seen) in later.filter(|probe| matches!(probe.1, Seen::Absent | Seen::Cached { .. })) {
+        for &(time, seen) in later.filter(|probe| probe.1.is_usable()) {
             let (end, is_filled) = (cycle.promised, seen != Seen::Absent);
             match before.replace(time) {
                 Some(before) => add(before - cycle.end.middle(), refills.is_empty_after(time - before), is_filled),

@@ -23,7 +23,7 @@ use self::{
     intervals::{Jackknife, MIN_CYCLES, among, covering, wilson},
     lifetimes::request_rate,
 };
-use crate::{Rounding, Series, copies::Copies, file::Seen};
+use crate::{Rounding, Series, copies::Copies, file::Seen, spoiling::Spoiling};
 
 words! {
     /// How the downloads are placed.
@@ -50,6 +50,8 @@ words! {
         Rotating = "rotating",
         /// The probes cause fetches.
         ProbesFetch = "probes_fetch",
+        /// The resolver answers from expired copies.
+        ServesExpired = "serves_expired",
         /// The constant-TTL shortcut was forced on a TTL that varies.
         VaryingTtl = "varying_ttl",
     }
@@ -113,8 +115,14 @@ pub fn estimate(Series(probes): &Series, rounding: Rounding, method: Option<Meth
         estimate.notes.push("no probe got a usable reply");
     } else if refused * 20 > known && copies.misses == 0 {
         estimate.notes.push("some probes were refused and none missed, so a refusal may mean a miss");
-    } else if copies.are_caused_by_probes() {
-        estimate.warn(Flag::ProbesFetch, "the probes cause fetches, so they show nothing of the clients");
+    } else if let Some(spoiling) = copies.spoiling() {
+        let (flag, note) = match spoiling {
+            Spoiling::Fetches => (Flag::ProbesFetch, "the probes cause fetches, so they show nothing of the clients"),
+            Spoiling::ServesExpired => {
+                (Flag::ServesExpired, "the resolver serves expired answers, which hide the misses")
+            }
+        };
+        estimate.warn(flag, note);
     } else if copies.hits == 0 {
         (estimate.occupancy, estimate.hit_rate) = (occupancy(known as usize), occupancy(known as usize));
         estimate.notes.push("no probe found the name cached");
@@ -137,8 +145,7 @@ pub fn estimate(Series(probes): &Series, rounding: Rounding, method: Option<Meth
 /// The gaps between the probes that got a reply, without breaks between runs, and their sum.
 fn probe_gaps(probes: &[(f64, Seen)]) -> Option<(Distribution, f64)> {
     const BREAK_MEDIANS: f64 = 30.0;
-    let times: Vec<f64> =
-        probes.iter().filter(|probe| !matches!(probe.1, Seen::Refused | Seen::Unknown)).map(|probe| probe.0).collect();
+    let times: Vec<f64> = probes.iter().filter(|probe| probe.1.is_usable()).map(|probe| probe.0).collect();
     let mut gaps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap >= 1e-6).collect();
     gaps.sort_by(f64::total_cmp);
     let longest = BREAK_MEDIANS * gaps.get(gaps.len() / 2)?;
@@ -258,6 +265,8 @@ impl Estimate {
             return self.notes.push("the answer never changed, so the time between updates is not known");
         } else if self.changes + 1 == self.samples {
             return self.notes.push("every copy had a new answer, so the time between updates is not known");
+        } else if self.method == Some(Method::Act1) {
+            return self.notes.push("act1 overstates the freshness, and is too rough to give the time between updates");
         }
         self.update_interval = fits.size(Fit::update_interval).map(|found| {
             // The jackknife cannot see the chance in a handful of changes.
@@ -286,7 +295,11 @@ impl Estimate {
         let (Some(updates), lifetimes) = (&fits.whole.updates, &fits.whole.lifetimes) else {
             return self.notes.push("the copies were all seen at one instant");
         };
-        self.update_method = Some(if fits.whole.flat_until.is_some() { "concave_em" } else { updates.method().name() });
+        self.update_method = Some(match fits.whole.flat_until {
+            Some(_) if self.method == Some(Method::Act1) => "plain_em",
+            Some(_) => "concave_em",
+            None => updates.method().name(),
+        });
         // The jackknife stays within one model of the updates. These are the others that the data allow.
         let least = lifetimes.fresh_share(|age| updates.chance_within_interval(age).high);
         let most = lifetimes.fresh_share(|age| updates.chance_within_interval(age).low);

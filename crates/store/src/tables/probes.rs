@@ -10,7 +10,7 @@ table! {
         name: &'a str,
         /// `constant`, `act1` or `act2`. Null if the probes support none.
         method: Option<&'a str>,
-        /// How the updates were estimated: `concave_em` on the method's bounds, or one of `freshness_method`'s on the likeliest download times.
+        /// How the updates were estimated: `concave_em` or `plain_em` on the method's bounds, or one of `freshness_method`'s on the likeliest download times.
         update_method: Option<&'a str>,
         /// How the resolver rounds remaining TTLs: `down`, `up` or `nearest`.
         rounding: &'a str,
@@ -66,7 +66,7 @@ table! {
         freshness_low: Option<f64>,
         /// The upper end.
         freshness_high: Option<f64>,
-        /// `not_poisson`, `several_caches`, `ends_early`, `rotating`, `probes_fetch` or `varying_ttl`, separated by commas.
+        /// `not_poisson`, `several_caches`, `ends_early`, `rotating`, `probes_fetch`, `serves_expired` or `varying_ttl`, separated by commas.
         flags: Option<&'a str>,
         /// Why figures are null or wide.
         notes: Option<&'a str>,

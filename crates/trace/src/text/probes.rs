@@ -63,6 +63,10 @@ pub fn probe_lines(source: Source<'_>, visit: &mut dyn FnMut(u64, ProbeLine<'_>)
             visit(number, ProbeLine::Comment(comment))?;
             continue;
         }
+        if str::from_utf8(&bytes).is_err() {
+            visit(number, ProbeLine::Unreadable("the text is not UTF-8"))?;
+            continue;
+        }
         match layout.with_row(line, |row| Ok(visit(number, ProbeLine::Row(probe(&row, *decimal)?)))) {
             Ok(visited) => visited?,
             Err(Skip::Unreadable(cause)) => visit(number, ProbeLine::Unreadable(&cause))?,
