@@ -47,8 +47,12 @@ fn probing() {
             let (names, rough) = (probed(&file, "act2"), probed(&file, "act1"));
             let truths =
                 XIAO_TABLE_3.map(|(field, truth, _)| (field, truth)).into_iter().chain([("freshness", freshness)]);
+            // With few samples, a name can lack a request rate.
+            let known = |field: &str| {
+                names.as_array().into_iter().flatten().filter(|name| !name[field].is_null()).cloned().collect()
+            };
             let errors: Vec<_> = truths
-                .map(|(field, truth)| format!("{:.2}%", 100.0 * relative_errors(&names, field, truth).1))
+                .map(|(field, truth)| format!("{:.2}%", 100.0 * relative_errors(&known(field), field, truth).1))
                 .collect();
             let (covered, bias) =
                 (coverage(&names, "freshness", |_| freshness), relative_errors(&rough, "freshness", freshness).0);

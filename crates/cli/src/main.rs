@@ -1,5 +1,6 @@
 //! The `ttlscope` command: arguments, progress and exit codes.
 
+mod allocator;
 mod args;
 mod commands;
 mod job;
@@ -16,6 +17,7 @@ use crate::{
 };
 
 fn main() -> ExitCode {
+    allocator::fix_limits();
     let outcome = job::arguments().map_err(Failure::Usage).and_then(|arguments| dispatch(Cli::parse_from(arguments)));
     match outcome {
         Ok(status) => ExitCode::from(status as u8),
