@@ -9,8 +9,11 @@ use crate::{
     workers::{Busy, Cores},
 };
 
-/// Larger ranges gain nothing, and leave cores idle at the end.
-const MAX_RANGE_EVENTS: u64 = 250_000;
+/// Each range reads a dictionary from every file, so a large dataset needs large ranges. With fewer
+/// than so many for each worker, cores would be idle at the end.
+const RANGES_PER_WORKER: u64 = 16;
+/// Smaller ranges gain nothing, if the budget allows this.
+const SMALL_RANGE_EVENTS: u64 = 250_000;
 
 /// Ranges of buckets that fit the budget, one for each worker at a time. A bucket that does not fit
 /// is a range by itself, and goes through tapes.
@@ -27,7 +30,9 @@ impl<'a> Ranges<'a> {
         resources: Resources,
         bytes_per_event: u64,
     ) -> Self {
-        let events = (resources.event_bytes() / resources.workers() as u64 / bytes_per_event).min(MAX_RANGE_EVENTS);
+        let workers = resources.workers() as u64;
+        let wanted = (snapshot.rows(buckets.clone()) / workers / RANGES_PER_WORKER).max(SMALL_RANGE_EVENTS);
+        let events = (resources.event_bytes() / workers / bytes_per_event).min(wanted);
         Self { snapshot, ranges: snapshot.ranges(buckets, events), cores: Cores::new(resources.workers()) }
     }
 
