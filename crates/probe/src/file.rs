@@ -89,12 +89,10 @@ impl Recording {
     pub fn read(path: &Path, memory_bytes: u64) -> Result<Self, Error> {
         let (mut recording, mut room) = (Self::default(), memory_bytes);
         let mut take = |number: u64, line: ProbeLine<'_>| {
+            let refuse = |cause: &str| io::Error::other(format!("line {number}: {cause}"));
             let taken = match line {
                 ProbeLine::Row(row) => recording.add(&row),
-                ProbeLine::Comment(text) => recording
-                    .note(text)
-                    .map(|()| Ok(0))
-                    .map_err(|cause| io::Error::other(format!("line {number}: {cause}")))?,
+                ProbeLine::Comment(text) => return recording.note(text).map_err(|cause| refuse(&cause)),
                 ProbeLine::Unreadable(cause) => Err(cause),
             };
             let bytes = taken.unwrap_or_else(|cause| {
@@ -102,9 +100,7 @@ impl Recording {
                 recording.first_unreadable.get_or_insert_with(|| format!("line {number}: {cause}"));
                 0
             });
-            let over = || {
-                io::Error::other(format!("line {number}: its probes need more than the memory budget; raise --memory"))
-            };
+            let over = || refuse("its probes need more than the memory budget; raise --memory");
             room = room.checked_sub(bytes).ok_or_else(over)?;
             Ok(())
         };

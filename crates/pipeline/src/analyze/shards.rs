@@ -44,7 +44,7 @@ pub struct ShardReport {
 }
 
 /// The options of an analysis, as far as they change its results.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Settings {
     window: Range<Timestamp>,
     resolvers: Vec<String>,
@@ -66,12 +66,14 @@ impl Settings {
 
     /// The first flag in which they differ.
     fn difference(&self, other: &Self) -> Option<&'static str> {
+        // Taken apart, so that a new field cannot be left out.
+        let Self { window, resolvers, fallback_ttl, ttl_table, target_freshness } = self;
         let flags = [
-            (self.window != other.window, "--from or --to (an age differs each time)"),
-            (self.resolvers != other.resolvers, "--resolver"),
-            (self.fallback_ttl != other.fallback_ttl, "--ttl"),
-            (self.ttl_table != other.ttl_table, "--ttl-table"),
-            (self.target_freshness != other.target_freshness, "--target-freshness"),
+            (*window != other.window, "--from or --to (an age differs each time)"),
+            (*resolvers != other.resolvers, "--resolver"),
+            (*fallback_ttl != other.fallback_ttl, "--ttl"),
+            (*ttl_table != other.ttl_table, "--ttl-table"),
+            (*target_freshness != other.target_freshness, "--target-freshness"),
         ];
         flags.into_iter().find_map(|(differs, flag)| differs.then_some(flag))
     }
@@ -157,8 +159,9 @@ fn common_origin<'a>(
     given: Option<&AnalyzeOptions>,
 ) -> Result<&'a Origin, String> {
     let origins = || headings.values().map(|heading| &heading.origin);
-    let alike =
-        |one: &Origin| origins().filter(|other| other.count == one.count && other.settings == one.settings).count();
+    let alike = |one: &Origin| {
+        origins().filter(|other| other.count == one.count && other.settings.difference(&one.settings).is_none()).count()
+    };
     // The odd ones out are those that differ from most.
     let first = origins().rev().max_by_key(|origin| (origin.is_current(manifest), alike(origin)));
     let first = first.ok_or("there are none; run `ttlscope analyze --shard I/N` for each I from 0 to N - 1")?;
