@@ -28,7 +28,7 @@ use crate::{
 Example:
   ttlscope run capture.pcap -o out
 
-Exit status: 0 success, 1 failure, 2 a wrong call, 3 done but part of the input was unreadable."
+Exit status: 0 success, 1 failure, 2 a wrong call, 3 done but part of the input was unreadable or could not be probed."
 )]
 pub struct Cli {
     #[command(subcommand)]

@@ -29,7 +29,7 @@ pub enum Status {
     Done = 0,
     /// It failed, and has already said why.
     Failed = 1,
-    /// Part of the input was unreadable.
+    /// Part of the input was unreadable, or some names could not be probed.
     Partial = 3,
 }
 
